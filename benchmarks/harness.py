@@ -1,0 +1,197 @@
+"""What the benchmarks share: the command line, single-threaded runs, the cache and tables."""
+
+import argparse
+import json
+import os
+import sys
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+OURS = "skdoe"
+CACHE = Path(__file__).parent / ".results"
+MODULES = {"scikit-learn": "sklearn", "scikit-optimize": "skopt"}  # where not the package's name
+THREAD_VARIABLES = [f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "RAYON")]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A contender, and the packages it needs; the first one's version labels its results."""
+
+    run: Callable
+    packages: tuple[str, ...] = (OURS,)
+
+    @property
+    def is_peer(self):
+        return self.packages[0] != OURS
+
+    def missing(self):
+        return [name for name in self.packages if name != OURS and not installed_version(name)]
+
+
+def installed_version(package):
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """Methods to compare on problems.
+
+    `measure(method.run, problem's name, seed)` returns a dict of figures that JSON can hold, or
+    None if the method has no part in that problem.
+    Peers' figures are kept in the folder `cache` of ``.results``, unless it is None.
+    """
+
+    measure: Callable
+    methods: dict[str, Method]
+    problems: list[str]
+    quick_problems: list[str]
+    seeds: int
+    cache: str | None = None
+    fresh_processes: bool = False
+
+    def parse(self, description):
+        """Read the command line, leaving out the methods that are not installed."""
+        parser = argparse.ArgumentParser(description=description)
+        add = parser.add_argument
+        add("--quick", action="store_true", help="a few problems and one seed")
+        for flag, names in (("--methods", self.methods), ("--problems", self.problems)):
+            add(flag, nargs="+", choices=list(names), metavar="NAME", help=", ".join(names))
+        add("--seeds", type=positive, help=f"how many seeds (default: {self.seeds})")
+        add("--jobs", type=positive, default=1, help="how many runs at a time (default: 1)")
+        cache = parser.add_mutually_exclusive_group().add_argument
+        cache("--fresh", action="store_true", help="run the peers again, even if cached")
+        cache("--cached", action="store_true", help="run no peer; show those that are cached")
+        options = parser.parse_args()
+        options.seeds = options.seeds or (1 if options.quick else self.seeds)
+        options.problems = options.problems or (
+            self.quick_problems if options.quick else self.problems
+        )
+        options.methods = options.methods or list(self.methods)
+        for name in list(options.methods):
+            if missing := self.methods[name].missing():
+                print(f"{name} is left out; to add it: pip install {' '.join(missing)}")
+                options.methods.remove(name)
+        return options
+
+    def run(self, options):
+        """Do every run, seed by seed, in worker processes that use one thread each."""
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+        keys = [
+            (problem, method, seed)
+            for seed in range(options.seeds)
+            for problem in options.problems
+            for method in options.methods
+        ]
+        results = Results(options.problems, options.methods)
+        lifetime = 1 if self.fresh_processes else None
+        pool = ProcessPoolExecutor(options.jobs, get_context("spawn"), max_tasks_per_child=lifetime)
+        try:
+            futures = [pool.submit(self._run_one, *key, options) for key in keys]
+            for (problem, method, seed), future in zip(keys, futures, strict=True):
+                if error := future.exception():
+                    print(f"FAILED: {method} on {problem}, seed {seed}: {error!r}", flush=True)
+                elif figures := future.result():
+                    results.runs[problem, method].append(figures)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return results
+
+    def _run_one(self, problem, name, seed, options):
+        method, path = self.methods[name], None
+        if method.is_peer and self.cache:
+            label = f"{name}-{installed_version(method.packages[0])}"
+            path = CACHE / self.cache / problem / f"{label}-{seed}.json"
+            if path.exists() and not options.fresh:
+                return json.loads(path.read_text())
+        if method.is_peer and options.cached:
+            return None
+        for package in method.packages:  # so that no run is charged for an import
+            import_module(MODULES.get(package, package))
+        with warnings.catch_warnings(action="ignore"):
+            figures, seconds = timed(self.measure, method.run, problem, seed)
+        if figures:
+            print(f"  {problem}, {name}, seed {seed}: {seconds:.1f} s", file=sys.stderr, flush=True)
+        if figures and path:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_text(json.dumps(figures))
+            draft.replace(path)
+        return figures
+
+
+class Results:
+    """The figures of every run that finished, by problem and method."""
+
+    def __init__(self, problems, methods):
+        self.problems, self.methods = problems, methods
+        self.runs = defaultdict(list)
+
+    def values(self, problem, method, figure):
+        return [run[figure] for run in self.runs[problem, method] if figure in run]
+
+    def column(self, method, figure, summary=np.median):
+        """One number a problem, summarising the seeds; NaN where there is no run."""
+        samples = (self.values(problem, method, figure) for problem in self.problems)
+        return np.array([summary(sample) if sample else np.nan for sample in samples])
+
+    def columns(self, figure, summary=np.median):
+        return {method: self.column(method, figure, summary) for method in self.methods}
+
+    def best_peer(self, figure, summary=np.median):
+        """The least of the peers' columns."""
+        peers = [self.column(name, figure, summary) for name in self.methods if name != OURS]
+        return np.fmin.reduce([np.full(len(self.problems), np.nan), *peers])
+
+    def show(self, title, figure, summary=np.median, digits=3, **more_columns):
+        print_table(title, self.problems, self.columns(figure, summary) | more_columns, digits)
+
+
+def positive(text):
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be at least 1; got {text}")
+    return int(text)
+
+
+def timed(function, *args, **kwargs):
+    """Return a call's result and its CPU time in seconds."""
+    start = time.process_time()
+    result = function(*args, **kwargs)
+    return result, time.process_time() - start
+
+
+def known(values):
+    values = np.asarray(values, dtype=float)
+    return values[~np.isnan(values)]
+
+
+def geometric_mean(values):
+    """The geometric mean of the values that are not NaN."""
+    values = known(values)
+    return np.exp(np.mean(np.log(values))) if values.size else np.nan
+
+
+def print_table(title, rows, columns, digits=3):
+    """Print named columns of numbers, leaving out the rows and columns that are all NaN."""
+    columns = {name: column for name, column in columns.items() if known(column).size}
+    lines = [["", *columns]]
+    for row, *values in zip(rows, *columns.values(), strict=True):
+        if known(values).size:
+            lines.append([row, *("-" if np.isnan(v) else f"{v:.{digits}g}" for v in values)])
+    if len(lines) == 1:
+        return
+    first, *widths = (max(map(len, cells)) for cells in zip(*lines, strict=True))
+    print(f"\n{title}")
+    for row, *cells in lines:
+        print(row.ljust(first), *map(str.rjust, cells, widths), sep="   ")
