@@ -1,0 +1,127 @@
+"""Minimisation problems with known minima, none of them at the centre of its box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import cos, pi, sin
+from scipy.fft import dct
+
+from skdoe import testfunctions as tf
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An objective and its budget.
+
+    Each variable is a (low, high) pair of reals, a range of integers or a list of categories.
+    A point is feasible where every constraint is at most 0. `noise` is a standard deviation.
+    """
+
+    objective: Callable
+    variables: list
+    minimum: float
+    n_calls: int
+    noise: float = 0.0
+    constraints: tuple[Callable, ...] = ()
+
+    def regret(self, x):
+        if any(constraint(x) > 0 for constraint in self.constraints):
+            return np.inf
+        return max(float(self.objective(x)) - self.minimum, 0.0)
+
+
+def classic(function, n_calls, noise=0.0):
+    return Problem(function, function.bounds, function.minimum, n_calls, noise)
+
+
+def rotated(x):
+    """Move the origin off centre, then turn the axes by a fixed, dense, orthogonal matrix."""
+    return dct(x - 2.5 * sin(1 + 2 * np.arange(len(x))), type=4, norm="ortho")
+
+
+def eggholder(x):
+    a, b = x[0], x[1] + 47
+    return -b * sin(np.sqrt(abs(b + a / 2))) - a * sin(np.sqrt(abs(a - b)))
+
+
+def styblinski_tang(x):
+    return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
+
+
+def michalewicz(x):
+    """Narrow grooves in a flat plain."""
+    return -np.sum(sin(x) * sin(np.arange(1, len(x) + 1) * x**2 / pi) ** 20)
+
+
+def terraces(x):
+    """A bowl cut into steps, which slope just enough to have one lowest point."""
+    z = rotated(x)
+    return np.sum(np.round(z) ** 2 + 0.01 * z**2)
+
+
+def ellipsoid(x):
+    """A rotated quadratic with condition number 10,000."""
+    return np.logspace(0, 4, len(x)) @ rotated(x) ** 2
+
+
+def levy(x):
+    w = (x - 1) / 4
+    middle = np.sum(w[:-1] ** 2 * (1 + 10 * sin(pi * (w[:-1] + 1) + 1) ** 2))
+    return sin(pi * w[0]) ** 2 + middle + w[-1] ** 2 * (1 + sin(2 * pi * w[-1]) ** 2)
+
+
+def fading(x):
+    """A smooth well in which each input matters 0.7 times as much as the one before."""
+    index = np.arange(len(x))
+    return np.log1p(0.7**index @ (x - 3 * cos(1 + 2 * index)) ** 2)
+
+
+SHAPES = {"a": (1.5, -2.0), "b": (0.6, 1.0), "c": (0.0, 2.5), "d": (2.0, -0.5)}  # cost, shift
+FINISHES = {"p": (0.4, 0.5), "q": (0.0, 2.0), "r": (1.0, 1.0)}  # cost, curvature
+
+
+def mixed(x):
+    """Two reals, an integer and two categories, where the best reals depend on the others."""
+    a, b, count, shape, finish = x
+    (shape_cost, shift), (finish_cost, curvature) = SHAPES[shape], FINISHES[finish]
+    bowl = curvature * (a - shift) ** 2 + (b - count / 5) ** 2
+    return shape_cost + finish_cost + np.log1p(bowl) + ((count - 13) / 6) ** 2
+
+
+def outside_wave(x):
+    """With `inside_disc` and a linear objective, the toy problem of Gramacy and others."""
+    return 1.5 - x[0] - 2 * x[1] - sin(2 * pi * (x[0] ** 2 - 2 * x[1])) / 2
+
+
+def inside_disc(x):
+    return x[0] ** 2 + x[1] ** 2 - 1.5
+
+
+CLASSIC = {
+    "two_sines": classic(tf.two_sines, 20),
+    "branin": classic(tf.branin, 40),
+    "goldstein_price": classic(tf.goldstein_price, 50),
+    "rosenbrock4": classic(tf.rosenbrock, 80),
+    "ackley5": classic(tf.ackley, 80),
+    "hartmann6": classic(tf.hartmann6, 80),
+}
+
+VARIED = {
+    "rastrigin3": Problem(tf.rastrigin, [(-2.3, 4.4)] * 3, 0.0, 60),
+    "eggholder2": Problem(eggholder, [(-512.0, 512.0)] * 2, -959.6406627208507, 50),
+    "styblinski_tang4": Problem(styblinski_tang, [(-5.0, 5.0)] * 4, -156.66466281508568, 60),
+    "michalewicz5": Problem(michalewicz, [(0.0, pi)] * 5, -4.687658179088148, 60),
+    "terraces4": Problem(terraces, [(-5.0, 5.0)] * 4, 0.0, 50),
+    "ellipsoid5": Problem(ellipsoid, [(-5.0, 5.0)] * 5, 0.0, 60),
+    "levy10": Problem(levy, [(-6.0, 14.0)] * 10, 0.0, 70),
+    "fading16": Problem(fading, [(-5.0, 5.0)] * 16, 0.0, 60),
+    "noisy_branin": classic(tf.branin, 50, noise=2.0),
+    "noisy_hartmann6": classic(tf.hartmann6, 70, noise=0.1),
+    "mixed5": Problem(mixed, [(-4.0, 4.0)] * 2 + [range(21), [*SHAPES], [*FINISHES]], 0.0, 50),
+    "constrained2": Problem(
+        np.sum, [(0.0, 1.0)] * 2, 0.5997880520100676, 40, constraints=(outside_wave, inside_disc)
+    ),
+}
+
+PROBLEMS = CLASSIC | VARIED
