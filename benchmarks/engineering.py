@@ -48,7 +48,7 @@ def friedman(X):
     return 10 * np.sin(pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
 
 
-FUNCTIONS = {
+FUNCTIONS: dict[str, tuple] = {
     **{f.__name__: (f, f.bounds) for f in (tf.branin, tf.ishigami, tf.hartmann6, tf.borehole)},
     "friedman": (friedman, [(0, 1)] * 5),
     "cantilever": (cantilever, [(2, 4), (2, 4), (2.5e7, 3.3e7), (200, 800), (700, 1300)]),

@@ -22,7 +22,7 @@ array([0.397887, 0.397887, 0.397887])
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import update_wrapper
 from typing import Any
 
@@ -61,12 +61,13 @@ class _Function:
     minimum: float | None
     minimizers: Array | None
     inputs: list[Any] | None
+    __name__: str = field(init=False)
 
     def __post_init__(self) -> None:
         update_wrapper(self, self._formula)
 
     def __call__(self, x: ArrayLike) -> Any:
-        name = self._formula.__name__
+        name = self.__name__
         try:
             points = np.asarray(x, dtype=float)
         except (TypeError, ValueError) as error:
@@ -83,10 +84,10 @@ class _Function:
         return values if points.ndim == 2 else float(values[0])
 
     def __reduce__(self) -> str:
-        return self._formula.__name__  # pickled by name, as functions are
+        return self.__name__  # pickled by name, as functions are
 
     def __repr__(self) -> str:
-        return f"<test function {self._formula.__name__}>"
+        return f"<test function {self.__name__}>"
 
 
 def _on_box(
