@@ -3,8 +3,6 @@
 A problem is named by its points and inputs, as in 50x3.
 """
 
-from functools import cache
-
 import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
@@ -12,18 +10,17 @@ from scipy.stats import qmc
 from skdoe.designs import maximin_lhs
 
 from . import reference_data
-from .harness import OURS, Benchmark, Method, known, print_table, timed
+from .harness import OURS, Benchmark, Method, print_table, timed
 
 RECORDS = "maximin_lhs_records"
 
 
-@cache
 def records():
-    """The greatest smallest distance published, on the grid 1..n, by (n, d)."""
+    """The greatest smallest distance published, on the grid 1..n, by problem."""
     if not reference_data.is_available(RECORDS):
         return {}
     sizes, squares = reference_data.load(RECORDS)
-    return dict(zip(map(tuple, sizes), np.sqrt(squares), strict=True))
+    return {f"{n:g}x{d:g}": square**0.5 for (n, d), square in zip(sizes, squares, strict=True)}
 
 
 def smallest_distance(design):
@@ -52,25 +49,19 @@ def measure(make, name, seed):
     n, d = map(int, name.split("x"))
     make(3, 1, seed)  # so that the run is not charged for imports
     design, seconds = timed(make, n, d, seed)
-    distance = smallest_distance(design)
-    ratio = distance / records().get((n, d), np.nan)
-    return {"distance": distance, "ratio": ratio, "seconds": seconds}
+    return {"distance": smallest_distance(design), "seconds": seconds}
 
 
 def report(results):
-    if records():
-        results.show("Median smallest distance, over the published one", "ratio")
-    else:
-        print(f"The records are left out, as {reference_data.VARIABLE} does not lead to them.")
-    results.show("Median smallest distance, on the grid 1..n", "distance", digits=4)
     times = results.column(OURS, "seconds") / results.column("smt", "seconds")
     results.show("Median CPU seconds", "seconds", **{"ours / smt": times})
-    summary = {
-        method: [np.min(worst), np.mean(known(results.column(method, "ratio", np.mean)))]
-        for method in results.methods
-        if (worst := known(results.column(method, "ratio", np.min))).size
-    }
-    print_table("Ratio to the records, over all runs", ["least", "mean"], summary)
+    results.show("Median smallest distance, on the grid 1..n", "distance", digits=4)
+    if not (published := records()):
+        print(f"\nThe records are left out, as {reference_data.VARIABLE} does not lead to them.")
+    best = np.array([published.get(problem, np.nan) for problem in results.problems])
+    for label, summary in (("Median", np.median), ("Worst", np.min)):
+        ratios = {name: row / best for name, row in results.columns("distance", summary).items()}
+        print_table(f"{label} seed's distance, over the published one", results.problems, ratios)
 
 
 if __name__ == "__main__":
