@@ -1,0 +1,56 @@
+"""Working in blocks, and refusing what cannot fit."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+
+from .types import Array
+
+CACHE_FLOATS = 2**15  # a few arrays of this size stay in a core's own cache
+_BLOCK_FLOATS = 2**19  # large enough for BLAS to reach full speed
+_ASSUMED_BYTES = 16 * 2**30  # where the system does not say
+
+
+def row_blocks(n_rows: int, row_floats: int, floats: int = _BLOCK_FLOATS) -> Iterator[slice]:
+    """Cut rows into blocks of about `floats` numbers, within sklearn's ``working_memory``."""
+    allowed = get_config()["working_memory"] * 2**20 / 8 / 4  # four temporaries at a time
+    step = max(1, int(min(floats, allowed) // max(row_floats, 1)))
+    return (slice(start, start + step) for start in range(0, max(n_rows, 1), step))
+
+
+def by_blocks(func: Callable[[Array], Any], X: Array, row_floats: int) -> Any:
+    """Apply `func` to blocks of rows, and join the array or the tuple of arrays it returns."""
+    parts = [func(X[rows]) for rows in row_blocks(len(X), row_floats)]
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], tuple):
+        return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+    return np.concatenate(parts)
+
+
+def require_memory(n_floats: float, purpose: str, remedy: str) -> None:
+    """Raise at once if the machine cannot hold `n_floats` numbers."""
+    needed = 8.0 * n_floats
+    if needed > 2**28 and needed > (available := _memory_bytes()):
+        raise MemoryLimitError(
+            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{available / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+class MemoryLimitError(ValueError, MemoryError):
+    """The input is too large for this machine's memory."""
+
+
+def _memory_bytes() -> int:
+    total = _ASSUMED_BYTES
+    with suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # a container's limit
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total

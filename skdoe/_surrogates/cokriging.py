@@ -1,0 +1,228 @@
+"""Co-kriging of codes at several levels of accuracy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.gaussian_process.kernels import Kernel
+from sklearn.utils import Tags
+
+from .._base.parallel import small_solves
+from .._base.types import Array, Seed
+from ..kernels._covariance import Columns, Constant, Covariance, Outer, Product, Sum
+from .base import ProbabilisticSurrogate, check_variances, require_dense_fit
+from .kriging import KrigingRegressor
+from .likelihood import JITTER
+from .posterior import KrigingPosterior, Posterior, Process
+from .sites import Rows, find_sites
+from .trend import Trend
+
+
+class CoKrigingRegressor(ProbabilisticSurrogate):
+    r"""Kriging of a costly code with the help of cheaper versions of it.
+
+    Each level is :math:`Y_t = \rho_t Y_{t-1} + \delta_t`. The parameters are estimated level by
+    level, and predictions are conditioned on the runs of all levels jointly, so the designs need
+    not be nested. In `fit` and `predict` alike, the last column of X is the level: 0 for the
+    cheapest code, then 1, 2 and so on.
+
+    Parameters
+    ----------
+    kernel : sklearn kernel, default=None
+        The starting kernel of every level, on the inputs without the level.
+    trend : None, "constant", "linear" or "quadratic", default="constant"
+        The trend of each :math:`\delta_t`.
+    noise, criterion, n_restarts, n_jobs, random_state
+        As in :class:`KrigingRegressor`, for every level.
+
+    Attributes
+    ----------
+    rho_ : ndarray of shape (n_levels - 1,)
+        The factor from each level to the next.
+    kernel_ : list of sklearn kernels
+        The covariance of level 0 and of each :math:`\delta_t`.
+    noise_ : ndarray of shape (n_levels,)
+    X_train_, y_train_ : ndarray
+        Copies of the data.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str, if X had column names
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skdoe import CoKrigingRegressor
+    >>> from skdoe.testfunctions import forrester, forrester_cheap
+    >>> cheap, costly = np.linspace(0, 1, 11)[:, None], np.array([[0], [0.4], [0.6], [1]])
+    >>> X = np.column_stack([np.vstack([cheap, costly]), [0] * 11 + [1] * 4])
+    >>> y = np.concatenate([forrester_cheap(cheap), forrester(costly)])
+    >>> CoKrigingRegressor().fit(X, y).rho_.round(1)
+    array([2.])
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel | None = None,
+        *,
+        trend: str | None = "constant",
+        noise: str | float = "auto",
+        criterion: str = "map",
+        n_restarts: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.kernel = kernel
+        self.trend = trend
+        self.noise = noise
+        self.criterion = criterion
+        self.n_restarts = n_restarts
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = False
+        return tags
+
+    def fit(self, X: ArrayLike, y: ArrayLike, noise_variance: ArrayLike | None = None) -> Self:
+        """Fit the levels in turn, from the cheapest.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_inputs + 1)
+            The inputs, then the level.
+        y : array-like of shape (n,)
+        noise_variance : float or array-like of shape (n,), default=None
+            The known variance of each row.
+
+        Returns
+        -------
+        self
+        """
+        vars(self).pop("_posterior", None)
+        X, y = self._check_data(X, y)
+        n_levels = _count_levels(X, y)
+        require_dense_fit(len(np.unique(X, axis=0)), None)
+        given = check_variances("noise_variance", 0.0 if noise_variance is None else noise_variance, y)
+        self.X_train_, self.y_train_ = X, y
+        self._known = given + (0.0 if isinstance(self.noise, str) else self.noise)
+        levels: list[_Level] = []
+        posterior = None
+        for t in range(n_levels):
+            here = X[:, -1] == t
+            levels.append(self._fit_level(X[here, :-1], y[here], given[here], posterior, t))
+            so_far = X[:, -1] <= t
+            self._rows = Rows(X[so_far], y[so_far], self._known[so_far], find_sites(X[so_far]))
+            with small_solves(len(X)):
+                posterior = _joint_posterior(levels, self._rows)
+        self.rho_ = np.array([level.rho for level in levels[1:]])
+        self.kernel_ = [level.model.kernel_ for level in levels]
+        self.noise_ = np.array([level.model.noise_ for level in levels])
+        assert posterior is not None
+        self._set_posterior(posterior)
+        return self
+
+    def _fit_level(self, X: Array, y: Array, given: Array, below: Posterior | None, t: int) -> _Level:
+        model = KrigingRegressor(**self.get_params(deep=False))
+        if below is None:
+            return _Level(model.fit(X, y, given), 1.0, model._basis(X, y))
+        # The level below enters as an external drift, whose coefficient is ρ.
+        basis = model._basis(X, y)
+        if len(np.unique(X, axis=0)) < basis(X).shape[1] + 2:  # too few runs to tell ρ from δ
+            drift = partial(_predict_level, below, t - 1)
+            return _Level(model.set_params(mean=drift).fit(X, y, given), 1.0, basis)
+        model.set_params(trend=partial(_with_drift, basis, below, t - 1)).fit(X, y, given)
+        doubt = model.trend_coef_[-1] ** 2 * below.predict(_at_level(X, t - 1))[1]
+        if doubt.mean() > 1e-6 * y.var() and not model.noise_:  # where the designs are not nested
+            model.fit(X, y, given + doubt)
+        return _Level(model, model.trend_coef_[-1], basis)
+
+    def _check_points(self, X: ArrayLike) -> Array:
+        X = super()._check_points(X)
+        if not np.isin(X[:, -1], range(len(self.kernel_))).all():
+            raise ValueError(
+                f"The last column of X must be a level from 0 to {len(self.kernel_) - 1}; "
+                f"got {np.unique(X[:, -1])[:5]}."
+            )
+        return X
+
+    def _leave_one_out(self) -> tuple[Array, Array]:
+        nugget = self._posterior._noise_at(self.X_train_)
+        rows = replace(self._rows, known=self._known + nugget)
+        return rows.leave_one_out(*self._posterior._leave_one_out(), 0.0)
+
+
+@dataclass(frozen=True)
+class _Level:
+    model: KrigingRegressor
+    rho: float
+    basis: Any
+
+
+@dataclass(frozen=True, eq=False)
+class _LevelledProcess(Process):
+    noise_by_level: Any = None
+
+    def noise_at(self, X: Array) -> Array:
+        return _of_level(self.noise_by_level, X)
+
+
+def _joint_posterior(levels: Sequence[_Level], rows: Rows) -> KrigingPosterior:
+    """Y at level s is the sum over t ≤ s of δₜ times the factors ρ from t + 1 to s."""
+    rho = np.array([level.rho for level in levels])
+    steps = range(len(levels))
+    loadings = np.array([[rho[t + 1 : s + 1].prod() * (s >= t) for s in steps] for t in steps])
+    inputs = np.arange(rows.X.shape[1] - 1)
+    covariance: Covariance | None = None
+    for level, loading in zip(levels, loadings, strict=True):
+        process = level.model._models[0].posterior.process
+        if process.covariance.min_degree >= 0:
+            raise ValueError("Co-kriging needs an ordinary kernel, not an intrinsic one.")
+        own = Product(Constant(np.log([process.variance])), Columns(process.covariance, inputs))
+        term = Product(own, Outer(partial(_of_level, loading)))
+        covariance = term if covariance is None else Sum(covariance, term)
+    assert covariance is not None
+    noise = np.array([level.model._models[0].noise for level in levels])
+    sites = replace(rows, known=rows.known + _of_level(noise, rows.X)).pool()
+    basis = partial(_joint_basis, [level.basis for level in levels], loadings)
+    trend = Trend.fit(basis, sites.X, len(sites))
+    joint = _LevelledProcess(covariance, trend, noise_by_level=noise)
+    # Levels may differ in size by many orders, so each row gets a jitter of its own.
+    return KrigingPosterior.of(joint, sites.X, sites.y, sites.noise(0.0) + JITTER * covariance.diag(sites.X))
+
+
+def _of_level(values: Array, X: Array) -> Array:
+    return values[np.rint(X[:, -1]).astype(int).clip(0, len(values) - 1)]
+
+
+def _joint_basis(bases: Sequence[Any], loadings: Array, X: Array) -> Array:
+    pairs = zip(bases, loadings, strict=True)
+    return np.hstack([basis(X[:, :-1]) * _of_level(loading, X)[:, None] for basis, loading in pairs])
+
+
+def _at_level(X: Array, level: int) -> Array:
+    return np.column_stack([X, np.full(len(X), level)])
+
+
+def _predict_level(posterior: Posterior, level: int, X: Array) -> Array:
+    return posterior.mean(_at_level(X, level))
+
+
+def _with_drift(basis: Any, posterior: Posterior, level: int, X: Array) -> Array:
+    return np.column_stack([basis(X), _predict_level(posterior, level, X)])
+
+
+def _count_levels(X: Array, y: Array) -> int:
+    if y.ndim > 1:
+        raise ValueError(f"Co-kriging models one output; y has {y.shape[1]}.")
+    levels = np.unique(X[:, -1])
+    if X.shape[1] < 2 or not np.array_equal(levels, np.arange(len(levels))):
+        raise ValueError(
+            "X must hold the inputs and then a last column of levels 0, 1, ..., each with at "
+            f"least one row; it has {X.shape[1]} feature(s), and levels {levels[:5]}."
+        )
+    return len(levels)

@@ -1,0 +1,108 @@
+"""Kriging each point from its nearest neighbours alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from .._base.memory import by_blocks, require_memory
+from .._base.types import Array
+from ..kernels._covariance import Covariance, on_rows
+from .posterior import ProcessPosterior
+
+_JITTER = 1e-14
+
+
+def nearness(covariance: Covariance, X: Array, data: Array) -> Array:
+    """Coordinates in which to seek neighbours: the kernel's own, or else the data's box."""
+    if (Z := covariance.rescale(X)) is not None:
+        return Z
+    spread = np.ptp(data, axis=0)
+    return X / np.where(spread > 0, spread, 1.0)
+
+
+def local_covariances(K: Array, noise: Array) -> Array:
+    """Add noise and a jitter to the diagonals of a stack of covariances, in place."""
+    jitter = _JITTER * K.shape[-1] * np.abs(K[:, -1]).max(axis=1, keepdims=True)
+    np.einsum("...ii->...i", K)[...] += noise + jitter
+    return K
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPosterior(ProcessPosterior):
+    """Its variances and covariances are those of the errors of the local predictors."""
+
+    neighbors: int
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(nearness(self.process.covariance, self.X, self.X))
+
+    @property
+    def coefficients(self) -> tuple[None, Array]:
+        return None, self._least_squares[0]
+
+    def _nearest(self, X: Array, count: int) -> Array:
+        Z = nearness(self.process.covariance, X, self.X)
+        return self._tree.query(Z, count)[1].reshape(len(X), count)
+
+    def _krige(self, X: Array, members: Array) -> tuple[Array, Array, Array]:
+        """Return the mean, the relative variance and the weights of `members`."""
+        covariance, trend = self.process.covariance, self.process.trend
+        around, size = self.X[members], members.shape[1]
+        K = local_covariances(covariance(around), self.data_noise[members])
+        P, p = on_rows(trend, around), trend(X)
+        # A trend term that the neighbours cannot identify keeps its global coefficient.
+        slack = np.einsum("bij,bij->b", P, P) * 1e-18 / (np.abs(K).max(axis=(1, 2)) + 1e-100)
+        corner = -(slack + 1e-200)[:, None, None] * np.eye(p.shape[1])
+        target = np.hstack([covariance(X[:, None], around)[:, 0], p])
+        bordered = np.block([[K, P], [P.swapaxes(1, 2), corner]])
+        solution = np.linalg.solve(bordered, target[..., None])[..., 0]
+        beta, residual = self._least_squares
+        mean = p @ beta + np.einsum("ij,ij...->i...", solution[:, :size], residual[members])
+        variance = covariance.diag(X) - np.einsum("ij,ij->i", solution, target)
+        return mean, np.maximum(variance, 0.0), solution[:, :size]
+
+    def _by_blocks(self, X: Array, members: Array) -> tuple[Array, Array, Array]:
+        floats = members.shape[1] ** 2 * X.shape[1]
+        return by_blocks(lambda i: self._krige(X[i], members[i]), np.arange(len(X)), 2 * floats)
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        def block(rows: Array) -> tuple[Array, Array]:
+            return self._by_blocks(rows, self._nearest(rows, self.neighbors))[:2]
+
+        mean, variance = by_blocks(block, X, self.neighbors)
+        return mean, self.process.scale(variance)
+
+    def covariance(self, A: Array, B: Array | None = None) -> Array:
+        X = A if B is None else np.vstack([A, B])
+        members = self._nearest(X, self.neighbors)
+        _, variance, weights = self._by_blocks(X, members)
+        used, columns = np.unique(members.ravel(), return_inverse=True)
+        require_memory(3 * len(used) ** 2, "This covariance", "Ask for fewer points at a time.")
+        starts = np.arange(0, members.size + 1, self.neighbors)
+        weights = csr_array((weights.ravel(), columns, starts), shape=(len(X), len(used)))
+        prior = self.process.covariance
+        cross = weights @ prior(self.X[used], X)
+        K = prior(self.X[used]) + np.diag(self.data_noise[used])
+        C = prior(X, X) - cross - cross.T + weights @ (weights @ K).T
+        np.fill_diagonal(C, variance)
+        return self.process.scale(C if B is None else C[: len(A), len(A) :])
+
+    def condition_on(self, X: Array, y: Array, noise: Any = None) -> LocalPosterior:
+        return replace(self, **self._with_rows(X, y, noise))  # type: ignore[arg-type]
+
+    def _leave_one_out(self) -> tuple[Array, Array]:
+        return self._leave_out(np.arange(len(self.X)))
+
+    def _leave_out(self, rows: Array) -> tuple[Array, Array]:
+        members = self._nearest(self.X[rows], self.neighbors + 1)
+        own_last = np.argsort(members == rows[:, None], axis=1, kind="stable")
+        others = np.take_along_axis(members, own_last[:, :-1], axis=1)
+        mean, variance, _ = self._by_blocks(self.X[rows], others)
+        return mean, self.process.scale(variance)

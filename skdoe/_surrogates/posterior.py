@@ -1,0 +1,235 @@
+"""What a surrogate believes about a function."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.calculus import central_differences, difference_step
+from .._base.memory import by_blocks
+from .._base.system import System, square_root
+from .._base.types import Array
+from ..kernels._covariance import Covariance
+from .trend import Trend
+
+
+class Posterior(ABC):
+    """An immutable Gaussian belief about the latent function, that is, without noise.
+
+    Points are the rows of (m, d) arrays. With k outputs, results have a last axis of length k.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n, d)
+        Where the function was observed.
+    noise : float
+        The variance that a new observation would have on top of the function's.
+    """
+
+    X: Array
+    noise: Any
+
+    @abstractmethod
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean and the variance, each of shape (m,)."""
+
+    @abstractmethod
+    def covariance(self, A: Array, B: Array | None = None) -> Array:
+        """Return the covariance between the values at A and at B, which is A by default."""
+
+    @abstractmethod
+    def condition_on(self, X: Array, y: Array, noise: Any = None) -> Posterior:
+        """Return the posterior after observing y at X, with the hyperparameters unchanged.
+
+        `noise` is the variance of these observations, by default the attribute of that name.
+        """
+
+    def mean(self, X: Array) -> Array:
+        """Return the mean alone, which may be much cheaper."""
+        return self.predict(X)[0]
+
+    def gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the mean, the variance, and their gradients of shape (m, d)."""
+        both = central_differences(
+            lambda Z: np.stack(self.predict(Z), axis=1), X, difference_step(self.X)
+        )
+        return *self.predict(X), both[:, 0], both[:, 1]
+
+    def sample(self, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
+        """Return joint draws of the values at X, with shape (m, n_samples)."""
+        draws = square_root(self.covariance(X)) @ rng.standard_normal((len(X), n_samples))
+        return self.mean(X)[:, None] + draws
+
+    def _covariance_gradient(self, A: Array, B: Array, W: Array) -> Array:
+        """Σⱼ W[i, j] ∂c(aᵢ, bⱼ)/∂aᵢ."""
+        slopes = central_differences(lambda Z: self.covariance(Z, B), A, difference_step(self.X))
+        return np.einsum("ij,ijk->ik", W, slopes)
+
+    def _noise_at(self, X: Array) -> Any:
+        """The noise that belongs in a predicted standard deviation."""
+        return 0.0
+
+    def _leave_one_out(self) -> tuple[Array, Array]:
+        """The latent mean and variance at each observation, given the others."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A prior: trend + √variance · Z, with Z a centred process of that covariance.
+
+    `nugget` is the noise that counts in predicted deviations, as a fraction of `variance`.
+    `variance` has one entry for each output if several share the process.
+    """
+
+    covariance: Covariance
+    trend: Trend
+    variance: Any = 1.0
+    nugget: float = 0.0
+
+    def system(self, X: Array, noise: Array | float, least_jitter: float) -> System:
+        K = self.covariance(X)
+        K.flat[:: len(X) + 1] += noise
+        intrinsic = self.covariance.min_degree >= 0
+        return System.factorize(K, self.trend(X), intrinsic=intrinsic, least_jitter=least_jitter)
+
+    def scale(self, relative: Array) -> Array:
+        """Turn variances in units of `variance` into the outputs' own."""
+        return np.multiply.outer(relative, self.variance)
+
+    def noise_at(self, X: Array) -> Array:
+        return self.scale(np.full(len(X), self.nugget) + self.covariance.white(X))
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessPosterior(Posterior):
+    """A process given data. `data_noise` is each observation's, relative to its variance."""
+
+    process: Process
+    X: Array
+    y: Array
+    data_noise: Array
+
+    @cached_property
+    def noise(self) -> Any:  # type: ignore[override]
+        typical = np.median(self.data_noise + self.process.covariance.white(self.X))
+        return self.process.scale(max(self.process.nugget, typical))
+
+    @cached_property
+    def _least_squares(self) -> tuple[Array, Array]:
+        return self.process.trend.remove(self.X, self.y)
+
+    def _noise_at(self, X: Array) -> Array:
+        return self.process.noise_at(X)
+
+    def _with_rows(self, X: Array, y: Array, noise: Any) -> dict[str, Array]:
+        relative = np.mean(self.noise / self.process.variance)
+        if noise is not None:
+            relative = noise / np.mean(self.process.variance)
+        return {
+            "X": np.vstack([self.X, X]),
+            "y": np.concatenate([self.y, y]),
+            "data_noise": np.concatenate([self.data_noise, np.broadcast_to(relative, len(X))]),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class KrigingPosterior(ProcessPosterior):
+    """The exact posterior, from one factorisation of the kriging system."""
+
+    system: System
+
+    @classmethod
+    def of(
+        cls, process: Process, X: Array, y: Array, noise: Any = 0.0, least_jitter: float = 0.0
+    ) -> KrigingPosterior:
+        system = process.system(X, noise, least_jitter)
+        return cls(process, X, y, np.broadcast_to(noise, len(X)), system)
+
+    @cached_property
+    def coefficients(self) -> tuple[Array, Array]:
+        """α and β. The trend is taken out first, so that a large offset costs no digits."""
+        rough, residual = self._least_squares
+        alpha, correction = self.system.solve(residual)
+        return alpha, rough + correction
+
+    def _terms(self, X: Array) -> tuple[Array, Array]:
+        return self.process.covariance(X, self.X), self.process.trend(X)
+
+    def _mean(self, k: Array, p: Array) -> Array:
+        alpha, beta = self.coefficients
+        return k @ alpha + p @ beta
+
+    def _variance(self, X: Array, V: Array, U: Array) -> Array:
+        explained = np.einsum("ij,ij->i", V, V) - np.einsum("ij,ij->i", U, U)
+        return self.process.scale(np.maximum(self.process.covariance.diag(X) - explained, 0.0))
+
+    def mean(self, X: Array) -> Array:
+        return by_blocks(lambda rows: self._mean(*self._terms(rows)), X, len(self.X))
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        def block(rows: Array) -> tuple[Array, Array]:
+            k, p = self._terms(rows)
+            return self._mean(k, p), self._variance(rows, *self.system.whiten(k, p))
+
+        return by_blocks(block, X, len(self.X))
+
+    def covariance(self, A: Array, B: Array | None = None) -> Array:
+        Va, Ua = self.system.whiten(*self._terms(A))
+        Vb, Ub = (Va, Ua) if B is None else self.system.whiten(*self._terms(B))
+        C = self.process.covariance(A, A if B is None else B) - Va @ Vb.T + Ua @ Ub.T
+        C = self.process.scale(C)
+        if B is None:
+            C[np.diag_indices(len(A))] = self._variance(A, Va, Ua)
+        return C
+
+    def gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        return by_blocks(self._gradients, X, 4 * self.X.size)
+
+    def _gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        covariance, trend = self.process.covariance, self.process.trend
+        k, p = covariance.linearize(X, self.X), trend(X)
+        V, U = self.system.whiten(k.value.copy(), p)
+        weights, multipliers = self.system.weights(V, U)
+        alpha, beta = self.coefficients
+        both = np.empty((2, *weights.shape))
+        both[0], both[1] = alpha, weights
+        mean_slope, explained_slope = k.wrt_inputs(both)
+        if not trend.is_flat:
+            slopes = trend.slopes(X)
+            mean_slope += beta @ slopes
+            explained_slope += np.einsum("ip,ipk->ik", multipliers, slopes)
+        if not covariance.stationary:
+            own = covariance.linearize(X[:, None], X[:, None])
+            explained_slope -= own.wrt_inputs(np.ones((len(X), 1, 1)))[:, 0]
+        variance_slope = -2 * self.process.variance * explained_slope
+        return self._mean(k.value, p), self._variance(X, V, U), mean_slope, variance_slope
+
+    def _covariance_gradient(self, A: Array, B: Array, W: Array) -> Array:
+        # c(a, b) = k(a, b) − k(a)ᵀλ(b) − p(a)ᵀμ(b)
+        weights, multipliers = self.system.weights(*self.system.whiten(*self._terms(B)))
+        k = self.process.covariance.linearize(A, np.vstack([B, self.X]))
+        slope = k.wrt_inputs(np.hstack([W, -W @ weights]))
+        if not self.process.trend.is_flat:
+            slope -= np.einsum("ip,ipk->ik", W @ multipliers, self.process.trend.slopes(A))
+        return self.process.variance * slope
+
+    def condition_on(self, X: Array, y: Array, noise: Any = None) -> KrigingPosterior:
+        rows = self._with_rows(X, y, noise)
+        k, p = self._terms(X)
+        own = self.process.covariance(X) + np.diag(rows["data_noise"][len(self.X) :])
+        return replace(self, system=self.system.extend(k, own, p), **rows)  # type: ignore[arg-type]
+
+    def _leave_one_out(self) -> tuple[Array, Array]:
+        q = self.system.precision_diagonal
+        # A row that alone determines a trend term cannot be predicted from the others.
+        alone = q <= 1e-24 / self.system.L.diagonal() ** 2
+        total = 1 / np.where(alone, 1.0, q)
+        noise = self.data_noise + self.process.covariance.white(self.X)
+        variance = np.where(alone, np.inf, np.maximum(total - noise, 0.0))
+        residual = (self.coefficients[0].T * total * ~alone).T
+        return self.y - residual, self.process.scale(variance)

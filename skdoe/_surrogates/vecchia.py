@@ -1,0 +1,65 @@
+"""Vecchia's likelihood: each site given its nearest neighbours among the earlier ones."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._base.memory import CACHE_FLOATS, row_blocks
+from .._base.types import Array
+from ..kernels._covariance import Covariance
+from .likelihood import Terms
+from .local import local_covariances
+
+# Every factor is a true conditional density, so a random subset of them estimates the same
+# hyperparameters, and a few thousand pin them down.
+_MOST_FACTORS = 2000
+
+
+class Vecchia:
+    """A route for `score`. `y` has had its trend removed, and `Z` measures nearness."""
+
+    def __init__(self, X: Array, y: Array, Z: Array, neighbors: int, rng: np.random.Generator) -> None:
+        order = rng.permutation(len(X))
+        ranks = np.sort(rng.permutation(len(X))[:_MOST_FACTORS])
+        members = np.column_stack([_earlier_neighbors(Z[order], ranks, neighbors), ranks])
+        self.real = members >= 0  # the first few sites have too few predecessors
+        self.members = order[members]
+        self.X, self.y = X, y
+
+    def __call__(self, covariance: Covariance, noise: Array) -> Terms:
+        count, size = self.members.shape
+        log_det = quadratic = 0.0
+        # W = W₀ + W₁/σ², and σ² is known only at the end, so both parts are pulled back.
+        wrt_theta, wrt_noise = np.zeros((2, len(covariance.theta))), np.zeros((2, len(self.X)))
+        for block in row_blocks(count, size**2, 2 * CACHE_FLOATS):
+            members, real = self.members[block], self.real[block]
+            linear = covariance.linearize(self.X[members])
+            K = local_covariances(linear.value * (real[:, :, None] & real[:, None]), noise[members] + ~real)
+            y = self.y[members] * real
+            solved = np.linalg.solve(K[:, :-1, :-1], np.stack([K[:, :-1, -1], y[:, :-1]], axis=-1))
+            # b·y is the error in predicting the last member from the others.
+            b = np.pad(-solved[..., 0], ((0, 0), (0, 1)), constant_values=1.0)
+            a = np.pad(solved[..., 1], ((0, 0), (0, 1)))
+            variance = np.maximum(np.einsum("ij,ij->i", b, K[:, -1]), 1e-16 * K[:, -1, -1])[:, None]
+            error = np.einsum("ij,ij->i", b, y)[:, None]
+            log_det += np.log(variance).sum()
+            quadratic += (error**2 / variance).sum()
+            ratio = error / variance
+            for part, row in enumerate((b / variance, -ratio * (ratio * b + 2 * a))):
+                wrt_theta[part] += linear.wrt_theta(b[:, :, None] * row[:, None]).sum(axis=0) / 2
+                np.add.at(wrt_noise[part], members, b * row / 2)
+
+        def pull(variance: float) -> tuple[Array, Array]:
+            return wrt_theta[0] + wrt_theta[1] / variance, wrt_noise[0] + wrt_noise[1] / variance
+
+        return Terms(count, log_det, quadratic, pull)
+
+
+def _earlier_neighbors(Z: Array, ranks: Array, count: int) -> Array:
+    """For each rank, the `count` nearest rows of lower rank, padded with -1."""
+    found = np.full((len(ranks), count), -1)
+    for row, rank in zip(found, ranks, strict=True):
+        if rank <= count:
+            row[:rank] = np.arange(rank)
+        else:
+            row[:] = np.argpartition(cdist(Z[[rank]], Z[:rank], "sqeuclidean")[0], count)[:count]
+    return found

@@ -1,0 +1,103 @@
+"""A posterior seen in other coordinates, or around a known mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base.calculus import central_differences, difference_step
+from .._base.types import Array
+from .posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Shifted(Posterior):
+    """A known function plus a posterior of what it leaves unexplained."""
+
+    inner: Posterior
+    offset: Callable[[Array], Array]
+
+    @property
+    def X(self) -> Array:  # type: ignore[override]
+        return self.inner.X
+
+    @property
+    def noise(self) -> Any:  # type: ignore[override]
+        return self.inner.noise
+
+    def mean(self, X: Array) -> Array:
+        return self.inner.mean(X) + self.offset(X)
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        mean, variance = self.inner.predict(X)
+        return mean + self.offset(X), variance
+
+    def covariance(self, A: Array, B: Array | None = None) -> Array:
+        return self.inner.covariance(A, B)
+
+    def gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        mean, variance, mean_slope, variance_slope = self.inner.gradients(X)
+        slope = central_differences(self.offset, X, difference_step(self.X))
+        return mean + self.offset(X), variance, mean_slope + slope, variance_slope
+
+    def sample(self, X: Array, n_samples: int, rng: np.random.Generator) -> Array:
+        return self.inner.sample(X, n_samples, rng) + self.offset(X)[..., None]
+
+    def condition_on(self, X: Array, y: Array, noise: Any = None) -> Shifted:
+        return replace(self, inner=self.inner.condition_on(X, y - self.offset(X), noise))
+
+    def _noise_at(self, X: Array) -> Any:
+        return self.inner._noise_at(X)
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(Posterior):
+    """A posterior of one output, whose inputs are origin + X·size and outputs center + y·scale."""
+
+    inner: Posterior
+    origin: Array | float = 0.0
+    size: Array | float = 1.0
+    center: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def X(self) -> Array:  # type: ignore[override]
+        return (self.inner.X - self.origin) / self.size
+
+    @property
+    def noise(self) -> float:  # type: ignore[override]
+        return self.inner.noise / self.scale**2
+
+    def _map(self, X: Array) -> Array:
+        return self.origin + X * self.size
+
+    def mean(self, X: Array) -> Array:
+        return (self.inner.mean(self._map(X)) - self.center) / self.scale
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        mean, variance = self.inner.predict(self._map(X))
+        return (mean - self.center) / self.scale, variance / self.scale**2
+
+    def covariance(self, A: Array, B: Array | None = None) -> Array:
+        return self.inner.covariance(self._map(A), B if B is None else self._map(B)) / self.scale**2
+
+    def gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        mean, variance, mean_slope, variance_slope = self.inner.gradients(self._map(X))
+        return (
+            (mean - self.center) / self.scale,
+            variance / self.scale**2,
+            mean_slope * self.size / self.scale,
+            variance_slope * self.size / self.scale**2,
+        )
+
+    def condition_on(self, X: Array, y: Array, noise: Any = None) -> Rescaled:
+        noise = noise if noise is None else noise * self.scale**2
+        inner = self.inner.condition_on(self._map(X), self.center + y * self.scale, noise)
+        return replace(self, inner=inner)
+
+    def _covariance_gradient(self, A: Array, B: Array, W: Array) -> Array:
+        slope = self.inner._covariance_gradient(self._map(A), self._map(B), W)
+        return slope * self.size / self.scale**2

@@ -1,0 +1,16 @@
+"""Kernels that scikit-learn lacks. They combine with its own by ``+`` and ``*``."""
+
+from ._derived import OnColumns, Symmetric, Vanishing
+from ._distance import Adaptive, Additive, Hamming, Intrinsic, PowerExponential, TensorMatern
+
+__all__ = [
+    "Adaptive",
+    "Additive",
+    "Hamming",
+    "Intrinsic",
+    "OnColumns",
+    "PowerExponential",
+    "Symmetric",
+    "TensorMatern",
+    "Vanishing",
+]

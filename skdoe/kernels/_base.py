@@ -1,0 +1,66 @@
+"""sklearn's kernel interface on top of a covariance."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.gaussian_process.kernels import Hyperparameter, Kernel
+
+from .._base.memory import by_blocks
+from .._base.types import Array
+from ._covariance import Covariance
+
+Bounds = tuple[float, float] | Array | str
+
+
+class CompiledKernel(Kernel):
+    """A kernel whose values and derivatives all come from its covariance."""
+
+    @abstractmethod
+    def _compile(self, n_features: int) -> Covariance: ...
+
+    def __call__(self, X: Any, Y: Any = None, eval_gradient: bool = False) -> Any:
+        """Return k(X, Y), and with `eval_gradient` its derivatives with respect to ``theta``."""
+        X = np.atleast_2d(np.asarray(X, dtype=float))
+        covariance = self._compile(X.shape[1])
+        if not eval_gradient:
+            return covariance(X, None if Y is None else np.atleast_2d(np.asarray(Y, dtype=float)))
+        if Y is not None:
+            raise ValueError("The gradient can only be evaluated when Y is None.")
+
+        def derivatives(rows: Array) -> Array:
+            # Each pair of points is a batch of its own, so the pullback of 1 is its derivative.
+            A, B = np.broadcast_arrays(rows[:, None, None], X[None, :, None])
+            return covariance.linearize(A, B).wrt_theta(np.ones((*A.shape[:-1], 1)))
+
+        gradient = by_blocks(derivatives, X, X.size)
+        own = covariance.linearize(X[:, None]).wrt_theta(np.ones((len(X), 1, 1)))
+        gradient[np.diag_indices(len(X))] = own  # which includes any white noise
+        return covariance(X), gradient
+
+    def diag(self, X: Any) -> Array:
+        """Return the diagonal of k(X)."""
+        X = np.atleast_2d(np.asarray(X, dtype=float))
+        covariance = self._compile(X.shape[1])
+        return covariance.diag(X) + covariance.white(X)
+
+    def is_stationary(self) -> bool:
+        """Return whether the kernel depends on differences of inputs alone."""
+        return True
+
+    def _numeric(self, name: str) -> Hyperparameter:
+        bounds = getattr(self, f"{name}_bounds")
+        return Hyperparameter(name, "numeric", bounds, np.size(getattr(self, name)))
+
+    def __repr__(self) -> str:
+        shown = {k: v for k, v in self.get_params(deep=False).items() if not k.endswith("_bounds")}
+        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in shown.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.3g}" if isinstance(value, float) else getattr(value, "__name__", repr(value))

@@ -1,0 +1,159 @@
+"""The fast path: scale the inputs, then apply a form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.memory import CACHE_FLOATS, row_blocks
+from .._base.types import Array
+from ._covariance import LENGTH_SCALE_LOG_SD, Covariance, Linearization, normal_prior
+from ._forms import Additive, Form
+
+BEND_SD = 0.5
+
+
+class Embedding(NamedTuple):
+    Z: Array
+    slope: Array  # ∂Z/∂X, entry by entry
+    wrt_theta: Callable[[Array], Array]  # from a derivative with respect to Z
+
+
+@dataclass(frozen=True)
+class Metric:
+    """Divides each input by its length scale. Column j has the scale number `groups[j]`."""
+
+    theta: Array
+    groups: Array
+
+    def __call__(self, X: Array) -> Embedding:
+        slope = np.exp(-self.theta)[self.groups]
+        Z = X * slope
+        return Embedding(Z, slope, lambda dZ: self._by_group(-(dZ * Z).sum(axis=-2)))
+
+    def prior(self, spread: Array) -> Array:
+        """Length scales are about half of the diagonal of the data's box."""
+        count = self.groups.max() + 1
+        widths = np.array([spread[self.groups == g].max() for g in range(count)])
+        varying = np.count_nonzero(spread if count == 1 else widths)
+        with np.errstate(divide="ignore"):
+            center = np.where(widths > 0, np.log(0.5 * np.sqrt(varying) * widths), np.nan)
+        return normal_prior(center, LENGTH_SCALE_LOG_SD)
+
+    def _by_group(self, gradient: Array) -> Array:
+        return gradient @ (self.groups[:, None] == np.arange(self.groups.max() + 1))
+
+
+@dataclass(frozen=True)
+class BentMetric(Metric):
+    """Stretches one end of each input's range and shrinks the other, then scales.
+
+    With u the input mapped to [−½, ½], the bend is (exp(a u) − 1)/a, continued along its tangents
+    outside the range. theta holds the log length scales, then a for each column.
+    """
+
+    center: Array
+    width: Array
+
+    def __call__(self, X: Array) -> Embedding:
+        d = len(self.width)
+        rate = np.where(np.abs(self.theta[-d:]) < 1e-7, 1e-7, self.theta[-d:])
+        scale = self.width * np.exp(-self.theta[:-d])[self.groups]
+        u = (X - self.center) / self.width
+        inside = np.minimum(np.maximum(u, -0.5), 0.5)
+        growth = np.expm1(rate * inside)
+        tangent, bent, beyond = growth + 1, growth / rate, u - inside
+        Z = (bent + tangent * beyond) * scale
+
+        def wrt_theta(dZ: Array) -> Array:
+            wrt_rate = (inside * tangent - bent) / rate + inside * tangent * beyond
+            lengths = self._by_group(-(dZ * Z).sum(axis=-2))
+            return np.concatenate([lengths, (dZ * wrt_rate).sum(axis=-2) * scale], axis=-1)
+
+        return Embedding(Z, tangent * (scale / self.width), wrt_theta)
+
+    def prior(self, spread: Array) -> Array:
+        return np.hstack([super().prior(spread), normal_prior(np.zeros(len(spread)), BEND_SD)])
+
+
+@dataclass(frozen=True)
+class Scaled(Covariance):
+    """theta is the metric's, then the form's."""
+
+    metric: Metric
+    form: Form
+
+    @property
+    def theta(self) -> Array:  # type: ignore[override]
+        return np.concatenate([self.metric.theta, self.form.theta])
+
+    @property
+    def has_amplitude(self) -> bool:
+        return isinstance(self.form, Additive)
+
+    @property
+    def min_degree(self) -> int:
+        return self.form.profile.min_degree
+
+    def at(self, theta: Array) -> Covariance:
+        cut = len(self.metric.theta)
+        return Scaled(replace(self.metric, theta=theta[:cut]), self.form.at(theta[cut:]))
+
+    def __call__(self, A: Array, B: Array | None = None) -> Array:
+        a = self.metric(A).Z
+        b = a if B is None else self.metric(B).Z
+        row_floats = b.shape[-2] * (b.shape[-1] if self.form.per_input else 1)
+        if a.ndim > 2 or len(a) * row_floats <= CACHE_FLOATS:
+            return self.form(a, b)[0]
+        K = np.empty((len(a), len(b)))
+        for rows in row_blocks(len(a), row_floats, CACHE_FLOATS):
+            K[rows] = self.form(a[rows], b)[0]
+        return K
+
+    def linearize(self, A: Array, B: Array | None = None) -> Linearization:
+        a = self.metric(A)
+        b = a if B is None else self.metric(B)
+        value, pull = self.form(a.Z, b.Z)
+
+        def wrt_theta(W: Array) -> Array:
+            pulled = pull(W)
+            if b is a:
+                metric = a.wrt_theta(pulled.first + pulled.second)
+            else:
+                metric = a.wrt_theta(pulled.first) + b.wrt_theta(pulled.second)
+            return np.concatenate([metric, pulled.theta], axis=-1)
+
+        return Linearization(value, wrt_theta, lambda W: pull(W).first * a.slope)
+
+    def prior(self, spread: Array, variance: float) -> Array:
+        return np.hstack([self.metric.prior(spread), self.form.prior(variance)])
+
+    def rescale(self, X: Array) -> Array:
+        return self.metric(X).Z
+
+
+@dataclass(frozen=True)
+class Mismatch(Covariance):
+    """exp(−Σ [aᵢ ≠ bᵢ]/ℓᵢ), with one length scale for each input or one for all."""
+
+    theta: Array
+
+    def at(self, theta: Array) -> Covariance:
+        return Mismatch(theta)
+
+    def linearize(self, A: Array, B: Array | None = None) -> Linearization:
+        differ = A[..., :, None, :] != (A if B is None else B)[..., None, :, :]
+        terms = differ * np.exp(-self.theta)
+        value = np.exp(-terms.sum(axis=-1))
+
+        def wrt_theta(W: Array) -> Array:
+            gradient = np.einsum("...ij,...ijk->...k", W * value, terms)
+            return gradient if len(self.theta) > 1 else gradient.sum(axis=-1, keepdims=True)
+
+        return Linearization(value, wrt_theta, lambda W: np.zeros((*W.shape[:-1], A.shape[-1])))
+
+    def prior(self, spread: Array, variance: float) -> Array:
+        return normal_prior(np.full(len(self.theta), np.log(len(spread))), LENGTH_SCALE_LOG_SD)

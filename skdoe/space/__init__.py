@@ -1,0 +1,5 @@
+"""Ranges and choices for search spaces."""
+
+from ._declarations import Categorical, Integer, Real
+
+__all__ = ["Categorical", "Integer", "Real"]

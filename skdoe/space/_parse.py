@@ -1,0 +1,144 @@
+"""Reading the ways in which a space can be written."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from .._base.checks import is_number
+from .._base.fingerprint import describe, fingerprint
+from ._declarations import Categorical, Integer, Real
+from ._dimensions import Choices, Dimension, IntegerInterval, Interval, Quantiles, Sample
+from ._space import Space
+
+_QUANTILES = 2048  # of a discrete distribution
+_DRAWS = 256  # from an object that has only `rvs`
+_OPAQUE_DRAWS = 32  # of which this many distinct ones are kept, if they are not numbers
+_MOST_CATEGORIES = 5000
+
+
+def parse_space(spec: Any) -> Space:
+    """Read a list of ranges, a dict, or a list of dicts."""
+    if isinstance(spec, Bounds):
+        spec = list(zip(*np.broadcast_arrays(spec.lb, spec.ub), strict=True))
+    if isinstance(spec, Mapping):
+        spec = [spec]
+    if not isinstance(spec, list | tuple | np.ndarray) or len(spec) == 0:
+        raise ValueError(
+            f"The space must be a list of (low, high) pairs, a dict or a list of dicts; got {spec!r}."
+        )
+    if all(isinstance(branch, Mapping) for branch in spec):
+        return Space([{k: _named(k, _entry, v) for k, v in branch.items()} for branch in spec])
+    box = {i: _named(f"x[{i}]", _side, side) for i, side in enumerate(spec)}
+    return Space([box], keyed=False)
+
+
+def _named(name: Any, read: Any, entry: Any) -> Dimension:
+    try:
+        return read(entry)
+    except ValueError as error:
+        raise ValueError(f"Parameter {name!r} of the space is invalid: {error}.") from None
+
+
+def _side(side: Any) -> Dimension:
+    if isinstance(side, Real | Integer | Categorical) or _is_distribution(side):
+        return _entry(side)
+    if not isinstance(side, list | tuple | np.ndarray) or len(side) != 2:
+        raise ValueError(
+            f"expected a (low, high) pair, Real, Integer or Categorical, got {side!r}. "
+            "A space of one variable is written [(low, high)]"
+        )
+    return _interval(Real(*side))
+
+
+def _entry(entry: Any) -> Dimension:
+    if isinstance(entry, Real | Integer):
+        return _interval(entry)
+    if isinstance(entry, Categorical):
+        return _choices(entry.choices, may_be_ordered=False)
+    if _is_distribution(entry):
+        return _distribution(entry)
+    return _choices(entry, may_be_ordered=True)
+
+
+def _is_distribution(entry: Any) -> bool:
+    return hasattr(entry, "rvs") or hasattr(entry, "icdf")
+
+
+def _interval(spec: Real | Integer) -> Dimension:
+    low, high = spec.low, spec.high
+    if not (is_number(low) and is_number(high) and np.isfinite(float(high) - float(low))):
+        raise ValueError(f"its bounds must be finite numbers, got ({low!r}, {high!r})")
+    if low > high:
+        raise ValueError(f"its bounds ({low}, {high}) are reversed; give the lower one first")
+    if spec.log and low <= 0:
+        raise ValueError(f"a log range needs a positive lower bound, got {low}")
+    if isinstance(spec, Real):
+        return Interval(float(low), float(high), bool(spec.log))
+    if low != int(low) or high != int(high) or max(-low, high) > 2**53:
+        raise ValueError(f"Integer needs whole bounds within ±2**53, got ({low}, {high})")
+    return IntegerInterval(int(low), int(high), bool(spec.log))
+
+
+def _choices(entry: Any, may_be_ordered: bool) -> Dimension:
+    if isinstance(entry, str | bytes | Mapping | set | frozenset) or not isinstance(entry, Iterable):
+        raise ValueError(
+            f"expected a list of choices, a distribution, Real, Integer or Categorical, got "
+            f"{entry!r}. To fix a value, put it in a list"
+        )
+    choices = _distinct(list(entry))
+    if not choices:
+        raise ValueError("its list of choices is empty")
+    ordered = may_be_ordered and all(map(is_number, choices))
+    # 1 and 1.0, as in max_features, mean different things, so they have no order either.
+    ordered = ordered and len(np.unique(np.array(choices, dtype=float))) == len(choices)
+    if not ordered and len(choices) > _MOST_CATEGORIES:
+        raise ValueError(f"it has {len(choices)} unordered choices; the limit is {_MOST_CATEGORIES}")
+    return Choices(choices, ordered)
+
+
+def _distinct(choices: Sequence[Any]) -> list[Any]:
+    """Drop repeats, which `tell` could not tell apart."""
+    first: dict[Any, Any] = {}
+    for choice in choices:
+        plain = choice is None or isinstance(choice, str | int | float | np.generic)
+        first.setdefault(fingerprint(choice) if plain else id(choice), choice)
+    return list(first.values())
+
+
+def _distribution(law: Any) -> Dimension:
+    ppf = getattr(law, "ppf", getattr(law, "icdf", None))
+    if ppf is None or not hasattr(law, "cdf"):
+        return _sampled(law)
+    try:
+        median = ppf(0.5)
+    except TypeError:
+        raise ValueError("its distribution lacks parameters; call it, as in randint(1, 5)") from None
+    if np.ndim(median) or not np.isfinite(median):
+        raise ValueError("its distribution has invalid parameters, or is not of a single number")
+    name = getattr(getattr(law, "dist", None), "name", None)
+    if name == "uniform" or (name in ("loguniform", "reciprocal") and _unshifted(law)):
+        return _interval(Real(*law.support(), log=name != "uniform"))
+    if name == "randint":
+        return _interval(Integer(*law.support()))
+    probes = ppf(np.array([0.01, 0.25, 0.5, 0.75, 0.99]))
+    description = describe(law) if name else ["quantiles", *(f"{q:.9g}" for q in probes)]
+    if hasattr(law, "pmf") and law.pmf(median) > 0:
+        sample = ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        return Sample(sample.astype(int) if (sample % 1 == 0).all() else sample, description)
+    return Quantiles(ppf, law.cdf, description)
+
+
+def _unshifted(law: Any) -> bool:
+    return len(law.args) <= 2 and "loc" not in law.kwds
+
+
+def _sampled(law: Any) -> Dimension:
+    description = ["sample", type(law).__name__, fingerprint(law)]
+    rng = np.random.RandomState(0)  # fixed, so that a stored study finds the same values again
+    draws = [law.rvs(random_state=rng) for _ in range(_DRAWS)]
+    if all(map(is_number, draws)):
+        return Sample(draws, description)
+    distinct = {fingerprint(draw): draw for draw in draws}
+    return Choices(list(distinct.values())[:_OPAQUE_DRAWS], ordered=False)

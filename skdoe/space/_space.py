@@ -1,0 +1,221 @@
+"""A whole space: points to codes to the unit cube, and back."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from ._dimensions import Choices, Dimension
+
+
+class Space:
+    """One or more branches, each a dict of dimensions.
+
+    A point's code is a row of floats: its branch, then one entry for each parameter, NaN where
+    the branch lacks it. Branches share a parameter if its name and its dimension are the same.
+
+    Attributes
+    ----------
+    names, dimensions, columns : list
+        For each entry of the code, its name, its dimension and its slice of the cube.
+    branches : list of dict
+        For each branch, the entry of each of its names.
+    """
+
+    def __init__(self, branches: Sequence[Mapping[Any, Dimension]], keyed: bool = True) -> None:
+        self.keyed = keyed
+        self.names: list[Any] = [None]
+        self.dimensions: list[Dimension] = [Choices(range(len(branches)), ordered=False)]
+        self.branches = [{k: self._entry(k, dim) for k, dim in b.items()} for b in branches]
+
+        stops = np.cumsum([dim.width for dim in self.dimensions]).tolist()
+        self.columns = list(map(slice, [0, *stops], stops))
+        self.width = stops[-1]
+        self.free = [i for i, dim in enumerate(self.dimensions) if dim.width]
+        self.discrete = [i for i in self.free if self.dimensions[i].size < np.inf]
+        self.size = sum(
+            math.prod(self.dimensions[i].size for i in branch.values()) for branch in self.branches
+        )
+        self._active = np.zeros((len(branches), len(self.names)), dtype=bool)
+        for active, branch in zip(self._active, self.branches, strict=True):
+            active[[0, *branch.values()]] = True
+
+        # For each column of the cube: which free parameter it belongs to, and of what kind.
+        free = [self.dimensions[i] for i in self.free]
+        self.groups = np.repeat(np.arange(len(free)), [dim.width for dim in free])
+        self.ordered = np.array([free[g].ordered for g in self.groups], dtype=bool)
+        self.continuous = np.array([free[g].size == np.inf for g in self.groups], dtype=bool)
+
+    def _entry(self, name: Any, dimension: Dimension) -> int:
+        for i in range(1, len(self.names)):
+            if self.names[i] == name and self.dimensions[i].describe() == dimension.describe():
+                return i
+        self.names.append(name)
+        self.dimensions.append(dimension)
+        return len(self.names) - 1
+
+    def describe(self) -> list[Any]:
+        """JSON data that tell this space from any other. Part of the storage format."""
+        return [
+            {self.label(i): self.dimensions[i].describe() for i in branch.values()}
+            for branch in self.branches
+        ]
+
+    def label(self, entry: int) -> str:
+        if entry == 0:
+            return "branch"
+        return str(self.names[entry]) if self.keyed else f"x{self.names[entry]}"
+
+    # Codes and the cube
+
+    def from_unit(self, U: Array) -> Array:
+        """Codes for uniform numbers, one column for each free parameter."""
+        codes = self._fixed_codes(len(U))
+        for i, u in zip(self.free, U.T, strict=True):
+            codes[:, i] = self.dimensions[i].quantile(u)
+        return self._mask(codes)
+
+    def encode(self, codes: Array) -> Array:
+        cube = np.tile(0.5 * self.ordered, (len(codes), 1))  # where inactive parameters rest
+        for i in self.free:
+            active = ~np.isnan(codes[:, i])
+            cube[active, self.columns[i]] = self.dimensions[i].encode(codes[active, i])
+        return cube
+
+    def decode(self, cube: Array) -> Array:
+        codes = self._fixed_codes(len(cube))
+        for i in self.free:
+            codes[:, i] = self.dimensions[i].decode(cube[:, self.columns[i]])
+        return self._mask(codes)
+
+    def snap(self, cube: Array) -> Array:
+        """The valid points nearest to any cube coordinates."""
+        cube = np.clip(cube, 0, 1)
+        for i in self.discrete:
+            dimension, columns = self.dimensions[i], self.columns[i]
+            cube[:, columns] = dimension.encode(dimension.decode(cube[:, columns]))
+        if len(self.branches) > 1:
+            cube = np.where(self.active_columns(cube), cube, 0.5 * self.ordered)
+        return cube
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Cube coordinates of n random points."""
+        U = rng.random((n, len(self.free)))
+        return self.encode(self.from_unit(U)) if self.discrete else U
+
+    def active_columns(self, cube: Array) -> Array:
+        branch = cube[:, self.columns[0]].argmax(axis=1) if len(self.branches) > 1 else [0]
+        return np.broadcast_to(self._active[branch][:, self.free][:, self.groups], cube.shape)
+
+    def neighbors(self, x: Array) -> Array:
+        """The cube points that differ from x in one discrete parameter."""
+        active = self.active_columns(x[None])[0]
+        blocks = [x[None]]
+        for i in self.discrete:
+            dimension, columns = self.dimensions[i], self.columns[i]
+            if active[columns.start]:
+                codes = dimension.neighbors(dimension.decode(x[None, columns])[0])
+                blocks.append(np.tile(x, (len(codes), 1)))
+                blocks[-1][:, columns] = dimension.encode(codes)
+        return self.snap(np.vstack(blocks)) if len(self.branches) > 1 else np.vstack(blocks)
+
+    def enumerate(self) -> Array:
+        """The codes of all points of a finite space."""
+        blocks = []
+        for number, branch in enumerate(self.branches):
+            block = self._fixed_codes(1)
+            block[:, 0] = number
+            for i in branch.values():
+                codes = self.dimensions[i].all_codes()
+                block = np.repeat(block, len(codes), axis=0)
+                block[:, i] = np.tile(codes, len(block) // len(codes))
+            blocks.append(block)
+        return self._mask(np.vstack(blocks))
+
+    def _fixed_codes(self, n: int) -> Array:
+        row = [0.0 if dim.width else dim.all_codes()[0] for dim in self.dimensions]
+        return np.tile(row, (n, 1))
+
+    def _mask(self, codes: Array) -> Array:
+        return np.where(self._active[codes[:, 0].astype(int)], codes, np.nan)
+
+    # Codes and users' points
+
+    def point(self, code: Array) -> Any:
+        branch = self.branches[int(code[0])]
+        values = {name: self.dimensions[i].value(code[i]) for name, i in branch.items()}
+        if self.keyed:
+            return values
+        if all(dim.numeric for dim in self.dimensions):
+            return np.array(list(values.values()))
+        return np.fromiter(values.values(), dtype=object, count=len(values))
+
+    def points(self, codes: Array) -> Any:
+        """A list of dicts, or a 2-D array."""
+        points = [self.point(code) for code in codes]
+        return points if self.keyed else np.array(points).reshape(len(codes), len(self.names) - 1)
+
+    def points_at(self, cube: Array) -> Any:
+        return self.points(self.decode(cube))
+
+    def numbers(self, codes: Array) -> Array:
+        """The values of the numeric parameters, in the order in which they were written."""
+        pairs = zip(self.dimensions, codes.T, strict=True)
+        return np.column_stack([dim.numbers(code) for dim, code in pairs if dim.numeric])[:, 1:]
+
+    def readings(self, point: Any) -> list[Array]:
+        """The codes that a point may have, one for each branch it fits. Bounds are not checked."""
+        values = self._values(point)
+        branches = [b for b, branch in enumerate(self.branches) if branch.keys() == values.keys()]
+        if not branches:
+            expected = " or ".join(str(list(branch)) for branch in self.branches)
+            raise ValueError(f"The point {point!r} must have exactly the keys {expected}.")
+        readings, complaint = [], ""
+        for number in branches:
+            code = np.full(len(self.names), np.nan)
+            code[0] = number
+            try:
+                for name, i in self.branches[number].items():
+                    code[i] = self.dimensions[i].code(values[name])
+                readings.append(code)
+            except ValueError as error:
+                complaint = f"for {self.label(i)!r}, {error}"
+        if not readings:
+            raise ValueError(f"The point {point!r} is not in the space: {complaint}.")
+        return readings
+
+    def code(self, point: Any) -> Array:
+        """The code of a point that must lie in the space."""
+        for code in self.readings(point):
+            outside = list(self.outside(code))
+            if not outside:
+                return code
+        name, description = self.label(outside[0]), self.dimensions[outside[0]].describe()
+        raise ValueError(
+            f"The point {point!r} is not in the space: {name!r} is {code[outside[0]]:g}, "
+            f"outside its range {description}."
+        )
+
+    def codes(self, points: Any) -> Array:
+        return np.array([self.code(point) for point in points]).reshape(-1, len(self.names))
+
+    def outside(self, code: Array) -> Iterator[int]:
+        """The entries of a code that are out of range."""
+        entries = self.branches[int(code[0])].values()
+        return (i for i in entries if not self.dimensions[i].contains(code[i]))
+
+    def _values(self, point: Any) -> Mapping[Any, Any]:
+        if self.keyed:
+            if not isinstance(point, Mapping):
+                raise ValueError(f"A point of this space is a dict; got {point!r}.")
+            return point
+        length = len(self.names) - 1
+        is_row = isinstance(point, list | tuple) or np.ndim(point) == 1
+        if not is_row or len(point) != length:
+            raise ValueError(
+                f"A point of this space is a sequence of {length} values; got {point!r}. "
+                "Points always come in a list, even when there is only one."
+            )
+        return dict(enumerate(point))
