@@ -25,4 +25,6 @@ def difference_step(X: Array) -> Array:
     """A step for each column, in the units of the data X."""
     spread = np.ptp(X, axis=0)
     size = np.abs(X).max(axis=0)
-    return np.where(spread > 0, np.maximum(1e-5 * spread, 1e-13 * size), 1e-5 * (size + (size == 0)))
+    return np.where(
+        spread > 0, np.maximum(1e-5 * spread, 1e-13 * size), 1e-5 * (size + (size == 0))
+    )

@@ -1,6 +1,6 @@
 """Checks of arguments, whose errors name the argument, its value and what is accepted."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,6 +35,14 @@ def check_number(
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     if not (value is None or np.isscalar(value)) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def as_list(name: str, items: Any) -> list[Any]:
+    if hasattr(items, "columns"):
+        items = np.asarray(items)
+    if isinstance(items, Mapping | str) or not np.iterable(items):
+        raise ValueError(f"{name} must be a sequence, even of one item; got {items!r}.")
+    return list(items)
 
 
 def check_seed(random_state: Seed) -> int:

@@ -33,6 +33,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         y = check_array(y, dtype=np.float64, ensure_2d=False, copy=True, input_name="y")
         return np.asarray(X), y[:, 0] if y.shape[1:] == (1,) else y
 
+    def _check_options(self, n_features: int) -> Any:
+        """Refuse bad parameters. The loop calls this before it evaluates anything."""
+
     def _check_points(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
         return validate_data(self, X, reset=False, dtype=np.float64, order="C")
@@ -118,7 +121,8 @@ class ProbabilisticSurrogate(Surrogate):
         """Predict an interval, calibrated on the leave-one-out residuals.
 
         The predicted standard deviation is multiplied by the factor that would have covered
-        that share of the training rows, each predicted from the others.
+        that share of the training rows, each predicted from the others, and widened a little
+        for the hyperparameters having been tuned on those rows.
 
         Parameters
         ----------
@@ -134,11 +138,11 @@ class ProbabilisticSurrogate(Surrogate):
         if not self._residuals:
             self._residuals.append(self._standardized_residuals())
         factors = [_interval_factor(z[np.isfinite(z)], confidence) for z in self._residuals[0].T]
-        half_width = std * np.reshape(factors, mean.shape[1:])
+        half_width = self._optimism * std * np.reshape(factors, mean.shape[1:])
         return mean - half_width, mean + half_width
 
-    def _set_posterior(self, posterior: Posterior) -> None:
-        self._posterior = posterior
+    def _set_posterior(self, posterior: Posterior, optimism: float) -> None:
+        self._posterior, self._optimism = posterior, optimism
         self._residuals: list[Array] = []  # filled when an interval first needs them
 
     def _standardized_residuals(self) -> Array:
@@ -164,7 +168,11 @@ class ProbabilisticSurrogate(Surrogate):
             return self._posterior.gradients(X)[2]
 
     def sample_y(
-        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None, include_noise: bool = True
+        self,
+        X: ArrayLike,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        include_noise: bool = True,
     ) -> Array:
         """Draw sample paths from the posterior.
 

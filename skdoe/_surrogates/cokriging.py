@@ -106,8 +106,11 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
         vars(self).pop("_posterior", None)
         X, y = self._check_data(X, y)
         n_levels = _count_levels(X, y)
+        self._check_options(X.shape[1])
         require_dense_fit(len(np.unique(X, axis=0)), None)
-        given = check_variances("noise_variance", 0.0 if noise_variance is None else noise_variance, y)
+        given = check_variances(
+            "noise_variance", 0.0 if noise_variance is None else noise_variance, y
+        )
         self.X_train_, self.y_train_ = X, y
         self._known = given + (0.0 if isinstance(self.noise, str) else self.noise)
         levels: list[_Level] = []
@@ -123,10 +126,15 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
         self.kernel_ = [level.model.kernel_ for level in levels]
         self.noise_ = np.array([level.model.noise_ for level in levels])
         assert posterior is not None
-        self._set_posterior(posterior)
+        self._set_posterior(posterior, levels[-1].model._optimism)
         return self
 
-    def _fit_level(self, X: Array, y: Array, given: Array, below: Posterior | None, t: int) -> _Level:
+    def _check_options(self, n_features: int) -> None:
+        KrigingRegressor(**self.get_params(deep=False))._check_options(n_features - 1)
+
+    def _fit_level(
+        self, X: Array, y: Array, given: Array, below: Posterior | None, t: int
+    ) -> _Level:
         model = KrigingRegressor(**self.get_params(deep=False))
         if below is None:
             return _Level(model.fit(X, y, given), 1.0, model._basis(X, y))
@@ -192,7 +200,9 @@ def _joint_posterior(levels: Sequence[_Level], rows: Rows) -> KrigingPosterior:
     trend = Trend.fit(basis, sites.X, len(sites))
     joint = _LevelledProcess(covariance, trend, noise_by_level=noise)
     # Levels may differ in size by many orders, so each row gets a jitter of its own.
-    return KrigingPosterior.of(joint, sites.X, sites.y, sites.noise(0.0) + JITTER * covariance.diag(sites.X))
+    return KrigingPosterior.of(
+        joint, sites.X, sites.y, sites.noise(0.0) + JITTER * covariance.diag(sites.X)
+    )
 
 
 def _of_level(values: Array, X: Array) -> Array:
@@ -201,7 +211,9 @@ def _of_level(values: Array, X: Array) -> Array:
 
 def _joint_basis(bases: Sequence[Any], loadings: Array, X: Array) -> Array:
     pairs = zip(bases, loadings, strict=True)
-    return np.hstack([basis(X[:, :-1]) * _of_level(loading, X)[:, None] for basis, loading in pairs])
+    return np.hstack(
+        [basis(X[:, :-1]) * _of_level(loading, X)[:, None] for basis, loading in pairs]
+    )
 
 
 def _at_level(X: Array, level: int) -> Array:

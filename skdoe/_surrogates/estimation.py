@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from .vecchia import Vecchia
 ANY_VARIANCE = (1e-280, np.inf)
 UNIT_VARIANCE = (1.0, 1.0)
 NOISE_EVIDENCE = 3.0  # the gain in log likelihood for which "auto" gives up interpolating
+_FAINT = 1e-4  # of the variance of y
 _COARSE = 300  # larger fits start from a fit to a third of the sites
 _LOCAL_COARSE = 600
 
@@ -81,11 +82,9 @@ class Problem:
         if self.is_local and self.neighbors:
             Z, rng = nearness(self.covariance, X, X), np.random.default_rng(self.seed)
             return Vecchia(X, self.trend.remove(X, y)[1], Z, self.neighbors, rng)
-        if self.criterion != "loo":
-            return self.dense("ml" if self.criterion == "ml" else "reml")
-        # Squared errors cannot tell a variance, so they serve only where it is found afterwards.
-        profiled = self.variance_bounds[0] < self.variance_bounds[1]
-        return self.dense("loo_error" if profiled and self.sites.counts.max() == 1 else "loo")
+        if self.is_by_squared_errors:
+            return self.dense("loo_error")
+        return self.dense("reml" if self.criterion == "map" else self.criterion)
 
     @cached_property
     def _penalty(self) -> tuple[Array, Array]:
@@ -93,18 +92,29 @@ class Problem:
         used = ~np.isnan(center) & (self.criterion == "map")
         return np.where(used, center, 0.0), used / sd**2
 
-    def evaluate(self, theta: Array, nugget: float) -> tuple[Estimate, Array]:
-        """The criterion, and its gradient with respect to theta and to a free log nugget."""
-        free = getattr(self.route, "kind", "") == "loo_error"
-        bounds = ANY_VARIANCE if free else self.variance_bounds
+    @property
+    def is_by_squared_errors(self) -> bool:
+        # They cannot tell a variance, so they serve only where it can be found afterwards.
+        profiled = self.variance_bounds[0] < self.variance_bounds[1]
+        return self.criterion == "loo" and profiled and self.sites.counts.max() == 1
+
+    def evaluate(self, theta: Array, nugget: float) -> tuple[Estimate, Callable[[], Array]]:
+        """The criterion, and on demand its gradient for theta and for a free log nugget."""
+        bounds = ANY_VARIANCE if self.is_by_squared_errors else self.variance_bounds
         result = score(self.route, self.sites, self.covariance.at(theta), nugget, bounds)
-        wrt_theta, wrt_nugget = result.gradient()
         center, precision = self._penalty
         tug = precision * (theta - center)
-        estimate = Estimate(theta, nugget, result.variance, result.value + tug @ (theta - center) / 2)
-        return estimate, np.append(wrt_theta + tug, [wrt_nugget] * self.has_free_nugget)
 
-    def posterior(self, estimate: Estimate, jitter: float = JITTER) -> KrigingPosterior | LocalPosterior:
+        def gradient() -> Array:
+            wrt_theta, wrt_nugget = result.gradient()
+            return np.append(wrt_theta + tug, [wrt_nugget] * self.has_free_nugget)
+
+        value = result.value + tug @ (theta - center) / 2
+        return Estimate(theta, nugget, result.variance, value), gradient
+
+    def posterior(
+        self, estimate: Estimate, jitter: float = JITTER
+    ) -> KrigingPosterior | LocalPosterior:
         covariance = self.covariance.at(estimate.theta)
         process = Process(covariance, self.trend, estimate.variance, estimate.nugget)
         data = self.sites.X, self.sites.y, self.sites.noise(estimate.nugget)
@@ -115,17 +125,13 @@ class Problem:
 
 def estimate(problem: Problem, starts: Sequence[Estimate], n_jobs: int | None = None) -> Estimate:
     """Return the best estimate that descents from `starts` reach."""
-    n = len(problem.sites)
-    noise_is_settled = False
-    if n > _COARSE and (coarse := _thinned(problem)):
-        start = estimate(coarse, starts, n_jobs)
-        noise_is_settled = start.nugget > 0
-        starts = [start]
-        problem = replace(problem, covariance=problem.covariance.at(start.theta))
+    if len(problem.sites) > _COARSE and (coarse := _thinned(problem)):
+        starts = [estimate(coarse, starts, n_jobs)]
+        problem = replace(problem, covariance=problem.covariance.at(starts[0].theta))
     best = min(spread(partial(descend, problem), starts, n_jobs), key=lambda e: e.value)
     if problem.optional_nugget:
-        best = _drop_idle_nugget(problem, best, noise_is_settled)
-    if getattr(problem.route, "kind", "") == "loo_error":
+        best = _drop_idle_nugget(problem, best)
+    if problem.is_by_squared_errors:
         fitted = problem.covariance.at(best.theta), best.nugget, problem.variance_bounds
         best = best._replace(variance=score(problem.dense("loo"), problem.sites, *fitted).variance)
     if not np.isfinite(best.value):
@@ -140,26 +146,34 @@ def _thinned(problem: Problem) -> Problem | None:
     trend = Trend.fit(problem.trend.basis, sites.X, size // 2)
     if trend.n_dropped > problem.trend.n_dropped or not np.ptp(sites.y):
         return None
-    tolerance = max(problem.tolerance, 0.05)
-    return replace(problem, sites=sites, trend=trend, neighbors=None, tolerance=tolerance)
+    changes = {
+        "neighbors": None,
+        "optional_nugget": False,
+        "tolerance": max(problem.tolerance / 3, 0.05),
+    }
+    return replace(problem, sites=sites, trend=trend, **changes)  # type: ignore[arg-type]
 
 
-def _drop_idle_nugget(problem: Problem, noisy: Estimate, noise_is_settled: bool) -> Estimate:
-    exact = problem.without_nugget()
-    same = _attempt(exact, noisy.theta, 0.0)[0]
-    if same.value - noisy.value < 10 * problem.tolerance:
-        return same
-    if noise_is_settled and same.value - noisy.value > NOISE_EVIDENCE:
-        return noisy
-    rival = descend(exact, noisy)
-    return rival if rival.value - noisy.value < NOISE_EVIDENCE else noisy
+def _drop_idle_nugget(problem: Problem, noisy: Estimate) -> Estimate:
+    """Interpolate, unless noise explains the data much better."""
+    n, exact = min(len(problem.sites), 2000), problem.without_nugget()
+    # A faint nugget usually mops up what the kernel misses of an exact function. Real noise of
+    # that size gains in proportion to the number of rows, so that much is asked of it.
+    is_faint = noisy.nugget * noisy.variance < _FAINT * problem.sites.y.var()
+    needed = NOISE_EVIDENCE + is_faint * n / 8
+    rival = attempt(exact, noisy.theta, 0.0)[0]
+    loss = rival.value - noisy.value
+    is_hopeless = n > _COARSE and loss > 3 * n
+    if loss > min(needed, 1 + n / 20) and not is_hopeless:
+        rival = descend(exact, noisy)
+    return rival if rival.value - noisy.value < needed else noisy
 
 
-def _attempt(problem: Problem, theta: Array, nugget: float) -> tuple[Estimate, Array]:
+def attempt(problem: Problem, theta: Array, nugget: float) -> tuple[Estimate, Callable[[], Array]]:
     try:
         return problem.evaluate(theta, nugget)
     except np.linalg.LinAlgError:
-        return Estimate(theta, nugget), np.zeros(len(theta) + problem.has_free_nugget)
+        return Estimate(theta, nugget), lambda: np.zeros(len(theta) + problem.has_free_nugget)
 
 
 def descend(problem: Problem, start: Estimate, max_evaluations: int = 200) -> Estimate:
@@ -167,23 +181,26 @@ def descend(problem: Problem, start: Estimate, max_evaluations: int = 200) -> Es
     size, nugget = len(start.theta), float(np.clip(start.nugget, *problem.nugget_bounds))
     x0, bounds = start.theta, problem.bounds
     if problem.has_free_nugget:
-        x0, bounds = np.append(x0, np.log(nugget)), np.vstack([bounds, np.log(problem.nugget_bounds)])
+        x0, bounds = (
+            np.append(x0, np.log(nugget)),
+            np.vstack([bounds, np.log(problem.nugget_bounds)]),
+        )
     x0 = np.clip(x0, *bounds.T)
-    first = _attempt(problem, x0[:size], nugget)
-    best = first[0]
-    if not first[1].any():
+    first, pull = attempt(problem, x0[:size], nugget)
+    best, slope = first, pull()
+    if not slope.any():
         return best
     # The first step is the gradient itself, so it is scaled to a sane length. The stopping rule
     # is relative to the value, so a large constant turns it into an absolute one.
-    scale, lift = 1 / max(np.abs(first[1]).max(), 1.0), 1e3
+    scale, lift = 1 / max(np.abs(slope).max(), 1.0), 1e3
 
     def objective(x: Array) -> tuple[float, Array]:
         nonlocal best
-        found, gradient = first
-        if not np.array_equal(x, x0):
-            found, gradient = _attempt(problem, x[:size].copy(), np.exp(x[-1]) if len(x) > size else nugget)
+        if np.array_equal(x, x0):
+            return lift, scale * slope
+        found, pull = attempt(problem, x[:size].copy(), np.exp(x[-1]) if len(x) > size else nugget)
         best = found if found.value < best.value else best
-        return lift + min(scale * (found.value - first[0].value), lift), scale * gradient
+        return lift + min(scale * (found.value - first.value), lift), scale * pull()
 
     options = {
         "ftol": problem.tolerance * scale / lift,

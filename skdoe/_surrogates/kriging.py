@@ -134,6 +134,7 @@ class KrigingRegressor(ProbabilisticSurrogate):
         """
         vars(self).pop("_posterior", None)
         X, y = self._check_data(X, y)
+        self._check_options(X.shape[1])
         return self._fit(X, y, self._known_noise(noise_variance, y))
 
     def _fit(self, X: Array, y: Array, known: Array) -> Self:
@@ -156,7 +157,9 @@ class KrigingRegressor(ProbabilisticSurrogate):
             fit = partial(fit_model, trend=trend, options=options)
             return self._store(spread(fit, columns, self.n_jobs))
 
-    def partial_fit(self, X: ArrayLike, y: ArrayLike, noise_variance: ArrayLike | None = None) -> Self:
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike, noise_variance: ArrayLike | None = None
+    ) -> Self:
         """Add rows in O(n²) each, keeping the hyperparameters.
 
         It fits in full instead if there is no fit yet, or if the fit cannot absorb the rows:
@@ -176,7 +179,9 @@ class KrigingRegressor(ProbabilisticSurrogate):
             return self.fit(X, y, noise_variance)
         X, y = self._check_data(X, y, reset=False)
         if y.shape[1:] != self.y_train_.shape[1:]:
-            raise ValueError(f"y has {y[0].size} outputs, but the model has {self.y_train_[0].size}.")
+            raise ValueError(
+                f"y has {y[0].size} outputs, but the model has {self.y_train_[0].size}."
+            )
         known = self._known_noise(noise_variance, y)
         old = self.X_train_, self.y_train_, self._known
         everything = [np.concatenate(pair) for pair in zip(old, (X, y, known), strict=True)]
@@ -207,7 +212,9 @@ class KrigingRegressor(ProbabilisticSurrogate):
             for model, column in zip(self._models, columns, strict=True)
         )
 
-    def log_marginal_likelihood(self, theta: ArrayLike | None = None, eval_gradient: bool = False) -> Any:
+    def log_marginal_likelihood(
+        self, theta: ArrayLike | None = None, eval_gradient: bool = False
+    ) -> Any:
         """Return the log likelihood of the training data, summed over the outputs.
 
         The trend's coefficients take their best values. It is the restricted likelihood with
@@ -229,8 +236,12 @@ class KrigingRegressor(ProbabilisticSurrogate):
         if theta is not None:
             theta, size = np.asarray(theta, dtype=float), len(self._models[0].kernel.theta)
             if theta.shape != (size,):
-                raise ValueError(f"theta must have shape ({size},), like kernel_.theta; got {theta.shape}.")
-        values, gradients = zip(*(model.log_likelihood(theta) for model in self._models), strict=True)
+                raise ValueError(
+                    f"theta must have shape ({size},), like kernel_.theta; got {theta.shape}."
+                )
+        values, gradients = zip(
+            *(model.log_likelihood(theta) for model in self._models), strict=True
+        )
         return (float(sum(values)), sum(gradients)) if eval_gradient else float(sum(values))
 
     def predict_main_effects(self, X: ArrayLike) -> Array:
@@ -248,7 +259,11 @@ class KrigingRegressor(ProbabilisticSurrogate):
         """
         X, model = self._check_points(X), self._models[0]
         additive = isinstance(leading_kernel(model.kernel), Additive)
-        if not additive or self.y_train_.ndim > 1 or not isinstance(model.posterior, KrigingPosterior):
+        if (
+            not additive
+            or self.y_train_.ndim > 1
+            or not isinstance(model.posterior, KrigingPosterior)
+        ):
             raise ValueError("Main effects need an Additive kernel, one output and neighbors=None.")
         points = np.vstack([X, self.X_train_])
         effects = np.empty_like(points)
@@ -272,15 +287,30 @@ class KrigingRegressor(ProbabilisticSurrogate):
         if self.neighbors is not None:
             check_count("neighbors", self.neighbors)
             if self.criterion == "loo":
-                raise ValueError("criterion='loo' needs a dense fit; with neighbors use 'map' or 'ml'.")
+                raise ValueError(
+                    "criterion='loo' needs a dense fit; with neighbors use 'map' or 'ml'."
+                )
+        if isinstance(self.noise, str):
+            check_option("noise, unless a number,", self.noise, ("auto", "estimate"))
+        else:
+            check_number("noise (for one value a row, give fit a noise_variance)", self.noise, 0)
         if self.noise == "estimate" and self.optimizer is None:
-            raise ValueError("noise='estimate' needs an optimizer; fix the kernel's bounds instead.")
+            raise ValueError(
+                "noise='estimate' needs an optimizer; fix the kernel's bounds instead."
+            )
         if self.kernel is not None:
             self._check_intrinsic(compile_kernel(self.kernel, n_features).min_degree)
         seed = 0 if self.random_state is None else check_seed(self.random_state)
         optimize = self.optimizer is not None
         return Options(
-            self.kernel, self.noise, self.criterion, optimize, self.n_restarts, self.neighbors, self.n_jobs, seed
+            self.kernel,
+            self.noise,
+            self.criterion,
+            optimize,
+            self.n_restarts,
+            self.neighbors,
+            self.n_jobs,
+            seed,
         )
 
     def _check_intrinsic(self, degree: int) -> None:
@@ -298,11 +328,10 @@ class KrigingRegressor(ProbabilisticSurrogate):
             )
 
     def _known_noise(self, noise_variance: ArrayLike | None, y: Array) -> Array:
-        known = check_variances("noise_variance", 0.0 if noise_variance is None else noise_variance, y)
-        if isinstance(self.noise, str):
-            check_option("noise, unless a number,", self.noise, ("auto", "estimate"))
-            return known
-        return known + check_number("noise (give fit a noise_variance for each row)", self.noise, 0)
+        known = check_variances(
+            "noise_variance", 0.0 if noise_variance is None else noise_variance, y
+        )
+        return known + (0.0 if isinstance(self.noise, str) else self.noise)
 
     def _basis(self, X: Array, y: Array) -> Callable[[Array], Array]:
         basis: Callable[[Array], Array]
@@ -329,7 +358,9 @@ class KrigingRegressor(ProbabilisticSurrogate):
         self._models = models
         known = 0.0 if isinstance(self.noise, str) else float(self.noise)
         trend = models[0].posterior.process.trend
-        coefficients = np.array([trend.raw_coefficients(m.posterior.coefficients[1]) for m in models])
+        coefficients = np.array(
+            [trend.raw_coefficients(m.posterior.coefficients[1]) for m in models]
+        )
         posterior: Posterior
         if self.y_train_.ndim == 1:
             posterior, self.kernel_ = models[0].posterior, models[0].kernel
@@ -344,7 +375,7 @@ class KrigingRegressor(ProbabilisticSurrogate):
                 self.trend_coef_[:, :1] += self._components.center[:, None]
         if self.mean is not None:
             posterior = Shifted(posterior, partial(_known_mean, self.mean, self.y_train_.shape[1:]))
-        self._set_posterior(posterior)
+        self._set_posterior(posterior, np.mean([model.optimism for model in models]))
         return self
 
     def _leave_one_out(self) -> tuple[Array, Array]:

@@ -52,6 +52,7 @@ class Model:
     rows: Rows
     options: Options
     is_informed: bool  # whether the data said anything about the hyperparameters
+    optimism: float
 
     @property
     def noise(self) -> float:
@@ -76,10 +77,16 @@ class Model:
         else:
             constant = self.rows.pooling_constant()
         unused = np.empty((2, 0))
-        problem = Problem(covariance, unused, unused, sites, trend, neighbors=self.options.neighbors)
+        problem = Problem(
+            covariance, unused, unused, sites, trend, neighbors=self.options.neighbors
+        )
         restricted = self.options.criterion == "reml" or covariance.min_degree >= 0
         jitter = JITTER * self.options.optimize
-        route = problem.route if problem.is_local else problem.dense("reml" if restricted else "ml", jitter)
+        route = (
+            problem.route
+            if problem.is_local
+            else problem.dense("reml" if restricted else "ml", jitter)
+        )
         result = score(route, sites, covariance, self.nugget, UNIT_VARIANCE)
         return constant - result.value, -result.gradient()[0]
 
@@ -103,14 +110,36 @@ def fit_model(rows: Rows, trend: Trend, options: Options) -> Model:
     if sites.conflicts and problem.nugget_bounds[1] == 0:
         warn_of_averaging("noise='auto' or 'estimate'")
     starts = parts.starts(problem)
-    found = starts[0]
+    found, shortfall = starts[0], 1.0
     if options.optimize and is_informed:
         found = estimate(problem, starts, options.n_jobs)
+        noisy = found.nugget > 0 or sites.known.any()
+        shortfall = optimism(len(found.theta), len(sites), noisy)
+        if options.kernel is None and options.criterion == "map" and not noisy:
+            found = found._replace(variance=found.variance * shortfall**2)
     elif parts.white is None:
         found = found._replace(nugget=0.0)
     posterior = problem.posterior(found, JITTER * options.optimize)
     nugget = 0.0 if parts.white else found.nugget * found.variance
-    return Model(posterior, parts.fitted_kernel(found), nugget, rows, options, bool(is_informed))
+    return Model(
+        posterior, parts.fitted_kernel(found), nugget, rows, options, bool(is_informed), shortfall
+    )
+
+
+def _tolerance(options: Options, n_sites: int) -> float:
+    """Whoever names a kernel and a criterion wants its optimum; the default wants predictions."""
+    if options.kernel is None:
+        return max(0.05, 1e-3 * min(n_sites, 3000))
+    return 1e-7 * n_sites
+
+
+def optimism(n_parameters: int, n_rows: int, noisy: bool) -> float:
+    """By what factor errors on new points exceed those that a fitted model sees on its own rows.
+
+    The hyperparameters were tuned on those rows, leave-one-out residuals included. The slopes are
+    empirical, from the test functions and real data in the benchmarks.
+    """
+    return 1 + (1 if noisy else 3) * min(n_parameters / n_rows, 0.5)
 
 
 def warn_of_averaging(remedy: str) -> None:
@@ -197,7 +226,7 @@ class _Parts:
             nugget_bounds,
             optional_nugget=optional and nugget_bounds[1] > 0,
             neighbors=options.neighbors,
-            tolerance=0.03 if options.kernel is None else 1e-7 * len(sites),
+            tolerance=_tolerance(options, len(sites)),
             seed=options.seed,
         )
 
@@ -264,5 +293,7 @@ def _has_variance(kernel: Any) -> bool:
 def leading_kernel(kernel: Kernel | None) -> Kernel | None:
     """What is left of a kernel without its constant factors and white terms, if one part is."""
     terms = [term for term in _operands(kernel, Sum) if type(term) is not WhiteKernel]
-    factors = [f for term in terms for f in _operands(term, Product) if type(f) is not ConstantKernel]
+    factors = [
+        f for term in terms for f in _operands(term, Product) if type(f) is not ConstantKernel
+    ]
     return factors[0] if len(terms) == len(factors) == 1 else None

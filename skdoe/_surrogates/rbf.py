@@ -108,7 +108,7 @@ class RBFInterpolator(Surrogate):
         """
         vars(self).pop("_posterior", None)
         X, y = self._check_data(X, y)
-        profile = self._check_options()
+        profile = self._check_options(X.shape[1])
         tune_smoothing = _is_auto(self.smoothing)
         given = check_variances("smoothing", 0.0 if tune_smoothing else self.smoothing, X[:, 0])
         site = find_sites(X)
@@ -140,7 +140,7 @@ class RBFInterpolator(Surrogate):
         self.smoothing_ = nugget if tune_smoothing else self.smoothing
         return self
 
-    def _check_options(self) -> profiles.Profile:
+    def _check_options(self, n_features: int) -> profiles.Profile:
         check_option("kernel", self.kernel, [*_POWERS, *_EXPONENTS, "gaussian"])
         if not _is_auto(self.epsilon):
             check_number("epsilon, unless 'auto',", self.epsilon, 0, strict=True)
@@ -151,14 +151,18 @@ class RBFInterpolator(Surrogate):
         profile = self._profile()
         least = profile.min_degree
         name = f"With kernel={self.kernel!r}, degree"
-        self.degree_ = max(least, 0) if self.degree is None else check_count(name, self.degree, least)
+        self.degree_ = (
+            max(least, 0) if self.degree is None else check_count(name, self.degree, least)
+        )
         return profile
 
     def _profile(self) -> profiles.Profile:
         if self.exponent is not None:
             check_option("With an exponent, kernel", self.kernel, list(_EXPONENTS)[:2])
             grows = self.kernel == "multiquadric"
-            exponent = check_number("exponent", self.exponent, 0, 1 if grows else np.inf, strict=True)
+            exponent = check_number(
+                "exponent", self.exponent, 0, 1 if grows else np.inf, strict=True
+            )
             return profiles.Multiquadric(exponent if grows else -exponent)
         if self.kernel in _POWERS:
             return profiles.Polyharmonic(_POWERS[self.kernel])
@@ -184,7 +188,9 @@ class RBFInterpolator(Surrogate):
 
     def _leave_one_out(self) -> tuple[Array, Array]:
         mean, variance = (a.reshape(len(a), -1).T for a in self._posterior._leave_one_out())
-        columns = [r.leave_one_out(m, v, 0.0) for r, m, v in zip(self._rows, mean, variance, strict=True)]
+        columns = [
+            r.leave_one_out(m, v, 0.0) for r, m, v in zip(self._rows, mean, variance, strict=True)
+        ]
         mean, variance = np.stack(columns, axis=-1).reshape(2, *self.y_train_.shape)
         return mean, variance
 
@@ -193,7 +199,14 @@ class _Family:
     """The interpolants of one data set, for any shape and smoothing."""
 
     def __init__(
-        self, form: Radial, unit: Array, trend: Trend, X: Array, y: Array, given: Array, neighbors: int | None
+        self,
+        form: Radial,
+        unit: Array,
+        trend: Trend,
+        X: Array,
+        y: Array,
+        given: Array,
+        neighbors: int | None,
     ) -> None:
         self.form, self.unit, self.trend = form, unit, trend
         self.X, self.y, self.given, self.neighbors = X, y, given, neighbors
@@ -238,7 +251,9 @@ class _Family:
         if spare == 0:  # the polynomial fits exactly, and nothing is left to estimate it from
             variance = np.var(self.y, axis=0) if len(self.X) > 1 else self.y[0] ** 2
         elif isinstance(posterior, KrigingPosterior):
-            variance = np.sum(posterior.coefficients[0] * posterior._least_squares[1], axis=0) / spare
+            variance = (
+                np.sum(posterior.coefficients[0] * posterior._least_squares[1], axis=0) / spare
+            )
         else:
             residuals, variances = self._residuals(posterior)
             variance = np.sum(residuals**2 / variances, axis=0) / max(len(residuals), 1)

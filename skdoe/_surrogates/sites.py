@@ -79,7 +79,9 @@ class Rows:
         """Each row's precision relative to the best at its site, and that best variance."""
         least = np.full(self.site.max() + 1, np.inf)
         np.minimum.at(least, self.site, self.known)
-        ratio = np.divide(least[self.site], self.known, out=np.ones(len(self.y)), where=self.known > 0)
+        ratio = np.divide(
+            least[self.site], self.known, out=np.ones(len(self.y)), where=self.known > 0
+        )
         return ratio, least
 
     def pool(self) -> Sites:

@@ -17,7 +17,9 @@ _MOST_FACTORS = 2000
 class Vecchia:
     """A route for `score`. `y` has had its trend removed, and `Z` measures nearness."""
 
-    def __init__(self, X: Array, y: Array, Z: Array, neighbors: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, X: Array, y: Array, Z: Array, neighbors: int, rng: np.random.Generator
+    ) -> None:
         order = rng.permutation(len(X))
         ranks = np.sort(rng.permutation(len(X))[:_MOST_FACTORS])
         members = np.column_stack([_earlier_neighbors(Z[order], ranks, neighbors), ranks])
@@ -33,7 +35,9 @@ class Vecchia:
         for block in row_blocks(count, size**2, 2 * CACHE_FLOATS):
             members, real = self.members[block], self.real[block]
             linear = covariance.linearize(self.X[members])
-            K = local_covariances(linear.value * (real[:, :, None] & real[:, None]), noise[members] + ~real)
+            K = local_covariances(
+                linear.value * (real[:, :, None] & real[:, None]), noise[members] + ~real
+            )
             y = self.y[members] * real
             solved = np.linalg.solve(K[:, :-1, :-1], np.stack([K[:, :-1, -1], y[:, :-1]], axis=-1))
             # b·y is the error in predicting the last member from the others.

@@ -75,8 +75,13 @@ class OnColumns(_Derived):
 
     def _compile(self, n_features: int) -> Covariance:
         columns = np.atleast_1d(self.columns)
-        if columns.dtype.kind not in "iu" or not np.isin(columns, range(-n_features, n_features)).all():
-            raise ValueError(f"columns must be positions among {n_features} features; got {self.columns!r}.")
+        if (
+            columns.dtype.kind not in "iu"
+            or not np.isin(columns, range(-n_features, n_features)).all()
+        ):
+            raise ValueError(
+                f"columns must be positions among {n_features} features; got {self.columns!r}."
+            )
         return Columns(compile_kernel(self.kernel, len(columns)), columns)
 
 

@@ -139,7 +139,9 @@ class Hamming(_LengthScaled):
         Where the estimates may lie.
     """
 
-    def __init__(self, length_scale: ArrayLike = 1.0, *, length_scale_bounds: Bounds = _WIDE) -> None:
+    def __init__(
+        self, length_scale: ArrayLike = 1.0, *, length_scale_bounds: Bounds = _WIDE
+    ) -> None:
         self.length_scale = length_scale
         self.length_scale_bounds = length_scale_bounds
 
@@ -165,7 +167,11 @@ class Intrinsic(_LengthScaled):
     """
 
     def __init__(
-        self, power: float = 1, length_scale: ArrayLike = 1.0, *, length_scale_bounds: Bounds = "fixed"
+        self,
+        power: float = 1,
+        length_scale: ArrayLike = 1.0,
+        *,
+        length_scale_bounds: Bounds = "fixed",
     ) -> None:
         self.power = power
         self.length_scale = length_scale
@@ -212,7 +218,7 @@ class Adaptive(_LengthScaled):
         *,
         length_scale_bounds: Bounds = _WIDE,
         stretch_bounds: Bounds = (1e-3, 1e3),
-        alpha_bounds: Bounds = (1e-2, 1e3),
+        alpha_bounds: Bounds = (0.1, 1e3),
         effects_bounds: Bounds = (1e-6, 1e6),
     ) -> None:
         self.domain = domain
@@ -239,7 +245,9 @@ class Adaptive(_LengthScaled):
 
     def _compile(self, n_features: int) -> Covariance:
         if np.shape(self.domain) != (n_features, 2) or np.size(self.stretch) != n_features:
-            raise ValueError(f"Adaptive needs a domain and a stretch for each of {n_features} features.")
+            raise ValueError(
+                f"Adaptive needs a domain and a stretch for each of {n_features} features."
+            )
         low, high = np.transpose(self.domain)
         lengths, bends = (log_values(self, name, n_features) for name in self._names()[:2])
         metric = BentMetric(

@@ -16,11 +16,11 @@ from ._profiles import Profile
 
 
 class Pulled(NamedTuple):
-    """The derivatives of Σ W∘K with respect to both sets of points and the form's theta."""
+    """The derivatives of Σ W∘K, on demand: for each set of points and for the form's theta."""
 
-    first: Array
-    second: Array
-    theta: Array
+    first: Callable[[], Array]
+    second: Callable[[], Array]
+    theta: Callable[[], Array]
 
 
 Pullback = Callable[[Array], Pulled]
@@ -58,13 +58,13 @@ class Radial(Form):
 
         def pull(W: Array) -> Pulled:
             G = W * curve.slope()
-            origin = B[..., :1, :]  # far from zero, the differences below would cancel
-            a, b = A - origin, B - origin
-            first = 2 * (G.sum(axis=-1)[..., None] * a - G @ b)
-            second = 2 * (G.sum(axis=-2)[..., None] * b - G.swapaxes(-1, -2) @ a)
-            if curve.wrt_shape is None:
-                return Pulled(first, second, _no_theta(W))
-            return Pulled(first, second, _total(W, curve.wrt_shape())[..., None])
+            a, b = _centered(A, B)
+            shape = curve.wrt_shape
+            return Pulled(
+                lambda: 2 * (G.sum(axis=-1)[..., None] * a - G @ b),
+                lambda: 2 * (G.sum(axis=-2)[..., None] * b - G.swapaxes(-1, -2) @ a),
+                lambda: _no_theta(W) if shape is None else _total(W, shape())[..., None],
+            )
 
         return curve.value, pull
 
@@ -79,7 +79,7 @@ class Tensor(Form):
 
         def pull(W: Array) -> Pulled:
             log_slope = curve.slope() / np.maximum(curve.value, 1e-300)
-            return Pulled(*_pull_gaps(W * value, log_slope * gaps), _no_theta(W))
+            return Pulled(*_pull_gaps(W * value, log_slope * gaps), lambda: _no_theta(W))
 
         return value, pull
 
@@ -97,11 +97,12 @@ class Additive(Form):
         variances = np.broadcast_to(np.exp(self.own_theta), A.shape[-1])
 
         def pull(W: Array) -> Pulled:
-            first, second = _pull_gaps(W, curve.slope() * gaps)
-            theta = variances * _total(W[..., None, :, :], curve.value)
-            if len(self.own_theta) == 1:
-                theta = theta.sum(axis=-1, keepdims=True)
-            return Pulled(first * variances, second * variances, theta)
+            def wrt_theta() -> Array:
+                each = variances * _total(W[..., None, :, :], curve.value)
+                return each if len(self.own_theta) > 1 else each.sum(axis=-1, keepdims=True)
+
+            slopes = variances[:, None, None] * curve.slope() * gaps
+            return Pulled(*_pull_gaps(W, slopes), wrt_theta)
 
         return np.einsum("k,...kij->...ij", variances, curve.value), pull
 
@@ -116,8 +117,10 @@ class RadialWithMainEffects(Form):
         value, pull_radial = Radial(self.profile)(A, B)
         weight, sharpness = np.exp(self.own_theta)
         weight, rate = weight / A.shape[-1], sharpness**2 / 2
-        # Every default fit spends most of its time here, hence the work in place.
-        bumps = _gaps(A * np.sqrt(rate), B * np.sqrt(rate))
+        # Every default fit spends most of its time here, hence the work in place, and the
+        # derivatives from moments, which take one matrix product.
+        a, b = (np.sqrt(rate) * points for points in _centered(A, B))
+        bumps = _gaps(a, b)
         np.square(bumps, out=bumps)
         np.negative(bumps, out=bumps)
         np.exp(bumps, out=bumps)
@@ -126,14 +129,36 @@ class RadialWithMainEffects(Form):
         def pull(W: Array) -> Pulled:
             radial = pull_radial(W)
             G = W[..., None, :, :] * bumps
-            a, b = A - B[..., :1, :], B - B[..., :1, :]
-            first = -2 * rate * weight * _weighted_gaps(G, a, b)
-            second = -2 * rate * weight * _weighted_gaps(G.swapaxes(-1, -2), b, a)
-            own = np.stack([_total(W, effects), _total(first, a) + _total(second, b)], axis=-1)
-            theta = np.concatenate([radial.theta, own], axis=-1)
-            return Pulled(radial.first + first, radial.second + second, theta)
+            s0, s1, s2 = _moments(G, b)
+            factor = -2 * np.sqrt(rate) * weight
+
+            def second() -> Array:
+                t0, t1, _ = _moments(G.swapaxes(-1, -2), a)
+                return radial.second() + factor * (t0 * b - t1)
+
+            def wrt_theta() -> Array:
+                own = [s0, -2 * (s0 * a * a - 2 * s1 * a + s2)]
+                own = [weight * term.sum(axis=(-2, -1))[..., None] for term in own]
+                return np.concatenate([radial.theta(), *own], axis=-1)
+
+            return Pulled(lambda: radial.first() + factor * (s0 * a - s1), second, wrt_theta)
 
         return value + effects, pull
+
+
+def _centered(A: Array, B: Array) -> tuple[Array, Array]:
+    """Move both sets near zero, where expanding their differences loses no digits."""
+    origin = B[..., :1, :]
+    return A - origin, B - origin
+
+
+def _moments(G: Array, points: Array) -> list[Array]:
+    """Σⱼ G[k, i, j] xⱼₖ^p for p = 0, 1 and 2, each with shape (..., m, d)."""
+    columns = points.swapaxes(-1, -2)
+    powers = np.ones((*columns.shape, 3))
+    powers[..., 1], powers[..., 2] = columns, columns**2
+    sums = (G @ powers).swapaxes(-2, -3)
+    return [sums[..., p] for p in range(3)]
 
 
 def _squared_distances(A: Array, B: Array) -> Array:
@@ -146,20 +171,19 @@ def _squared_distances(A: Array, B: Array) -> Array:
 def _gaps(A: Array, B: Array) -> Array:
     """aᵢ − bⱼ for each input, with shape (..., d, m, n)."""
     a, b = np.ascontiguousarray(A.swapaxes(-1, -2)), np.ascontiguousarray(B.swapaxes(-1, -2))
-    return a[..., :, None] - b[..., None, :]
+    if a.ndim > 2:
+        return a[..., :, None] - b[..., None, :]
+    # [a, 1]·[1, −b] is just as exact, and BLAS is faster than broadcasting over short rows.
+    left, right = np.ones((*a.shape, 2)), np.ones((len(b), 2, b.shape[1]))
+    left[..., 0], right[:, 1] = a, -b
+    return left @ right
 
 
-def _pull_gaps(W: Array, half_derivative: Array) -> tuple[Array, Array]:
-    first = np.einsum("...ij,...kij->...ik", W, half_derivative)
-    second = np.einsum("...ij,...kij->...jk", W, half_derivative)
-    return 2 * first, -2 * second
-
-
-def _weighted_gaps(G: Array, a: Array, b: Array) -> Array:
-    """Σⱼ G[k, i, j] (a[i, k] − b[j, k]), by one matrix product."""
-    columns = b.swapaxes(-1, -2)
-    sums = (G @ np.stack([np.ones_like(columns), columns], axis=-1)).swapaxes(-2, -3)
-    return sums[..., 0] * a - sums[..., 1]
+def _pull_gaps(W: Array, half_slopes: Array) -> tuple[Callable[[], Array], Callable[[], Array]]:
+    return (
+        lambda: 2 * np.einsum("...ij,...kij->...ik", W, half_slopes),
+        lambda: -2 * np.einsum("...ij,...kij->...jk", W, half_slopes),
+    )
 
 
 def _total(W: Array, M: Array) -> Array:

@@ -119,14 +119,14 @@ class Scaled(Covariance):
         value, pull = self.form(a.Z, b.Z)
 
         def wrt_theta(W: Array) -> Array:
+            if b is a:  # K is symmetric, so one side with W + Wᵀ stands for both
+                pulled = pull(W + W.swapaxes(-1, -2))
+                return np.concatenate([a.wrt_theta(pulled.first()), pulled.theta() / 2], axis=-1)
             pulled = pull(W)
-            if b is a:
-                metric = a.wrt_theta(pulled.first + pulled.second)
-            else:
-                metric = a.wrt_theta(pulled.first) + b.wrt_theta(pulled.second)
-            return np.concatenate([metric, pulled.theta], axis=-1)
+            metric = a.wrt_theta(pulled.first()) + b.wrt_theta(pulled.second())
+            return np.concatenate([metric, pulled.theta()], axis=-1)
 
-        return Linearization(value, wrt_theta, lambda W: pull(W).first * a.slope)
+        return Linearization(value, wrt_theta, lambda W: pull(W).first() * a.slope)
 
     def prior(self, spread: Array, variance: float) -> Array:
         return np.hstack([self.metric.prior(spread), self.form.prior(variance)])

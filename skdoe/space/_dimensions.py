@@ -24,12 +24,15 @@ class Dimension(ABC):
     size: float = np.inf  # the number of values
     ordered = True
     numeric = True  # whether values are numbers
-    linear = False  # whether the cube coordinate is an affine function of the value
     log = False
 
     @property
     def width(self) -> int:
         return 0 if self.size == 1 else 1 if self.ordered else int(self.size)
+
+    @property
+    def is_rounded_in_files(self) -> bool:
+        return self.size == np.inf
 
     @abstractmethod
     def quantile(self, u: Array) -> Array:
@@ -74,21 +77,25 @@ class Dimension(ABC):
 
 class Interval(Dimension):
     def __init__(self, low: float, high: float, log: bool) -> None:
-        self.low, self.high, self.log, self.linear = low, high, log, not log
+        self.low, self.high, self.log = low, high, log
         self.size = 1 if low == high else np.inf
-        self._ends = self._scaled(np.array([low, high], dtype=float))
+        self.ends = self._scaled(np.array([low, high], dtype=float))
+
+    @property
+    def is_rounded_in_files(self) -> bool:
+        return not isinstance(self, IntegerInterval)
 
     def _scaled(self, x: Array) -> Array:
         return np.log(x) if self.log else x
 
     def quantile(self, u: Array) -> Array:
-        x = self._ends[0] + u * (self._ends[1] - self._ends[0])
+        x = self.ends[0] + u * (self.ends[1] - self.ends[0])
         x = np.clip(np.exp(x) if self.log else x, self.low, self.high)
         return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x))
 
     def encode(self, codes: Array) -> Array:
         x = self._scaled(np.clip(codes, self.low, self.high))
-        return ((x - self._ends[0]) / (self._ends[1] - self._ends[0]))[:, None]
+        return np.clip((x - self.ends[0]) / (self.ends[1] - self.ends[0]), 0, 1)[:, None]
 
     def contains(self, code: float) -> bool:
         return self.low <= code <= self.high
@@ -103,7 +110,7 @@ class IntegerInterval(Interval):
     def __init__(self, low: int, high: int, log: bool) -> None:
         super().__init__(low, high, log)
         self.size = high - low + 1
-        self._ends = self._scaled(np.array([low - 0.5, high + 0.5]))
+        self.ends = self._scaled(np.array([low - 0.5, high + 0.5]))
 
     def quantile(self, u: Array) -> Array:
         return np.round(super().quantile(u)) + 0.0  # adding zero turns -0.0 into 0.0
@@ -162,6 +169,10 @@ class Sample(Dimension):
 
     def encode(self, codes: Array) -> Array:
         return np.interp(codes, self._codes, self._centers)[:, None]
+
+    @property
+    def is_rounded_in_files(self) -> bool:
+        return self._type is float
 
     def contains(self, code: float) -> bool:
         return self._type is float or code == round(code)

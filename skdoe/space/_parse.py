@@ -82,7 +82,9 @@ def _interval(spec: Real | Integer) -> Dimension:
 
 
 def _choices(entry: Any, may_be_ordered: bool) -> Dimension:
-    if isinstance(entry, str | bytes | Mapping | set | frozenset) or not isinstance(entry, Iterable):
+    if isinstance(entry, str | bytes | Mapping | set | frozenset) or not isinstance(
+        entry, Iterable
+    ):
         raise ValueError(
             f"expected a list of choices, a distribution, Real, Integer or Categorical, got "
             f"{entry!r}. To fix a value, put it in a list"
@@ -94,7 +96,9 @@ def _choices(entry: Any, may_be_ordered: bool) -> Dimension:
     # 1 and 1.0, as in max_features, mean different things, so they have no order either.
     ordered = ordered and len(np.unique(np.array(choices, dtype=float))) == len(choices)
     if not ordered and len(choices) > _MOST_CATEGORIES:
-        raise ValueError(f"it has {len(choices)} unordered choices; the limit is {_MOST_CATEGORIES}")
+        raise ValueError(
+            f"it has {len(choices)} unordered choices; the limit is {_MOST_CATEGORIES}"
+        )
     return Choices(choices, ordered)
 
 
@@ -114,7 +118,9 @@ def _distribution(law: Any) -> Dimension:
     try:
         median = ppf(0.5)
     except TypeError:
-        raise ValueError("its distribution lacks parameters; call it, as in randint(1, 5)") from None
+        raise ValueError(
+            "its distribution lacks parameters; call it, as in randint(1, 5)"
+        ) from None
     if np.ndim(median) or not np.isfinite(median):
         raise ValueError("its distribution has invalid parameters, or is not of a single number")
     name = getattr(getattr(law, "dist", None), "name", None)

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_array
 
+from .._base.checks import as_list
 from .._base.types import Array
-from ._dimensions import Choices, Dimension
+from ._dimensions import Choices, Dimension, Interval
 
 
 class Space:
@@ -28,13 +30,14 @@ class Space:
         self.keyed = keyed
         self.names: list[Any] = [None]
         self.dimensions: list[Dimension] = [Choices(range(len(branches)), ordered=False)]
-        self.branches = [{k: self._entry(k, dim) for k, dim in b.items()} for b in branches]
+        self.branches = [{k: self._add(k, dim) for k, dim in b.items()} for b in branches]
 
         stops = np.cumsum([dim.width for dim in self.dimensions]).tolist()
         self.columns = list(map(slice, [0, *stops], stops))
         self.width = stops[-1]
         self.free = [i for i, dim in enumerate(self.dimensions) if dim.width]
         self.discrete = [i for i in self.free if self.dimensions[i].size < np.inf]
+        self.numeric = [i for i, dim in enumerate(self.dimensions) if i and dim.numeric]
         self.size = sum(
             math.prod(self.dimensions[i].size for i in branch.values()) for branch in self.branches
         )
@@ -47,8 +50,10 @@ class Space:
         self.groups = np.repeat(np.arange(len(free)), [dim.width for dim in free])
         self.ordered = np.array([free[g].ordered for g in self.groups], dtype=bool)
         self.continuous = np.array([free[g].size == np.inf for g in self.groups], dtype=bool)
+        # A box around a point reaches the next value of each ordered, discrete parameter.
+        self.least_radius = np.array([1.5 / free[g].size + 1e-6 for g in self.groups])
 
-    def _entry(self, name: Any, dimension: Dimension) -> int:
+    def _add(self, name: Any, dimension: Dimension) -> int:
         for i in range(1, len(self.names)):
             if self.names[i] == name and self.dimensions[i].describe() == dimension.describe():
                 return i
@@ -67,6 +72,14 @@ class Space:
         if entry == 0:
             return "branch"
         return str(self.names[entry]) if self.keyed else f"x{self.names[entry]}"
+
+    def entry(self, name: Any) -> int:
+        """The entry of a parameter, given its name or, in a box, its position."""
+        if not self.keyed and isinstance(name, int) and name < 0:
+            name += len(self.names) - 1
+        if name not in self.names[1:]:
+            raise ValueError(f"{name!r} is not one of the parameters {self.names[1:]}.")
+        return self.names.index(name, 1)
 
     # Codes and the cube
 
@@ -121,6 +134,12 @@ class Space:
                 blocks[-1][:, columns] = dimension.encode(codes)
         return self.snap(np.vstack(blocks)) if len(self.branches) > 1 else np.vstack(blocks)
 
+    def at_top(self, cube: Array, name: Any) -> Array:
+        """The same points, with an ordered parameter at its highest value."""
+        cube = cube.copy()
+        cube[:, self.columns[self.entry(name)]] = 1.0
+        return self.snap(cube)
+
     def enumerate(self) -> Array:
         """The codes of all points of a finite space."""
         blocks = []
@@ -140,6 +159,18 @@ class Space:
 
     def _mask(self, codes: Array) -> Array:
         return np.where(self._active[codes[:, 0].astype(int)], codes, np.nan)
+
+    # Codes and stored records
+
+    def to_record(self, code: Array) -> tuple[int, dict[str, float]]:
+        branch = int(code[0])
+        return branch, {self.label(i): float(code[i]) for i in self.branches[branch].values()}
+
+    def from_record(self, branch: int, record: Mapping[str, float]) -> Array:
+        code = np.full(len(self.names), np.nan)
+        entries = list(self.branches[branch].values())
+        code[0], code[entries] = branch, [record[self.label(i)] for i in entries]
+        return code
 
     # Codes and users' points
 
@@ -162,8 +193,18 @@ class Space:
 
     def numbers(self, codes: Array) -> Array:
         """The values of the numeric parameters, in the order in which they were written."""
-        pairs = zip(self.dimensions, codes.T, strict=True)
-        return np.column_stack([dim.numbers(code) for dim, code in pairs if dim.numeric])[:, 1:]
+        return np.column_stack([self.dimensions[i].numbers(codes[:, i]) for i in self.numeric])
+
+    def affine_map(self) -> tuple[Array, Array, Array]:
+        """Return origin and matrix, with numbers = origin + matrix @ cube, and where that holds."""
+        origin = self.numbers(self._fixed_codes(1))[0]
+        matrix = np.zeros((len(self.numeric), self.width))
+        is_affine = np.array([not self.dimensions[i].width for i in self.numeric], dtype=bool)
+        for row, i in enumerate(self.numeric):
+            if isinstance(dim := self.dimensions[i], Interval) and dim.width and not dim.log:
+                origin[row], is_affine[row] = dim.ends[0], True
+                matrix[row, self.columns[i]] = dim.ends[1] - dim.ends[0]
+        return origin, matrix, is_affine
 
     def readings(self, point: Any) -> list[Array]:
         """The codes that a point may have, one for each branch it fits. Bounds are not checked."""
@@ -198,8 +239,33 @@ class Space:
             f"outside its range {description}."
         )
 
-    def codes(self, points: Any) -> Array:
+    def codes(self, points: Sequence[Any]) -> Array:
         return np.array([self.code(point) for point in points]).reshape(-1, len(self.names))
+
+    def point_list(self, name: str, points: Any) -> list[Any]:
+        if self.keyed and hasattr(points, "to_dict"):
+            return points.to_dict("records")
+        return as_list(name, points)
+
+    def is_single_point(self, points: Any) -> bool:
+        if self.keyed:
+            return isinstance(points, Mapping)
+        items = as_list("x0", points)
+        return bool(items) and not isinstance(items[0], list | tuple | np.ndarray)
+
+    def cube_of(self, points: Any) -> Array:
+        """Encode many points at once. A box of numbers is not checked point by point."""
+        if self.keyed or any(isinstance(dim, Choices) for dim in self.dimensions[1:]):
+            return self.encode(self.codes(self.point_list("X", points)))
+        X = check_array(points, dtype=float)
+        if X.shape[1] != len(self.names) - 1:
+            raise ValueError(
+                f"X has {X.shape[1]} columns, and the space has {len(self.names) - 1}."
+            )
+        codes = np.column_stack([np.zeros(len(X)), X])
+        for row in {*X.argmin(axis=0), *X.argmax(axis=0)}:
+            self.code(X[row])
+        return self.encode(codes)
 
     def outside(self, code: Array) -> Iterator[int]:
         """The entries of a code that are out of range."""

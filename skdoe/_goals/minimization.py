@@ -1,0 +1,166 @@
+"""Finding the least value."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from ..acquisition import ConfidenceBound, Context, ExpectedImprovement
+from ..acquisition._improvement import Uncertainty
+from ..acquisition._score import Score, Total
+from .base import Goal, Move, Situation
+from .feasibility import avoid_failures, chance_below_zero, chance_of_success
+from .fitted import SpaceSurrogate
+from .modelling import K, Memory
+from .objective import Objective, ObjectiveModel
+from .strategy import Strategy
+
+
+class Minimization(Goal):
+    """Column 0 of the values is the objective; the others are constraints, met when ≤ 0."""
+
+    name = "optimization"
+    has_target = True
+    is_smooth = False
+
+    def check(self) -> None:
+        settings = self.settings
+        self.n_outputs = 1 + settings.n_constraints
+        self.sign = 1.0 if settings.direction == "minimize" else -1.0
+        self.objective = Objective(
+            self.modeler, self.sign, settings.warp, max(self.n_initial(), 10)
+        )
+        by_default = type(self.acquisition) is ExpectedImprovement
+        self.trust_region, self.leave_basins = (
+            by_default if option == "auto" else option
+            for option in (settings.trust_region, settings.leave_basins)
+        )
+
+    def describe(self) -> dict[str, Any]:
+        settings = self.settings
+        return super().describe() | {
+            "direction": settings.direction,
+            "n_constraints": settings.n_constraints,
+        }
+
+    def n_initial(self) -> int:
+        d = len(self.space.free)
+        return int(
+            max(
+                K.get("n0", 5), min(K.get("nd", 1) * d + K.get("n1", 3), K.get("nmax", 12) + d // 4)
+            )
+        )
+
+    def feasibility(self, situation: Situation, memory: Memory) -> Score | None:
+        """The log probability that a run succeeds and meets all the constraints."""
+        modeler, zeros = self.modeler.built_in(), np.zeros(len(situation.X))
+        terms = [
+            chance_below_zero(
+                modeler.fit(situation.X, g, zeros, memory.setdefault(f"constraint {j}", {}))[0]
+            )
+            for j, g in enumerate(situation.Y.T[1:])
+        ]
+        success = chance_of_success(modeler, situation.X, situation.failed, memory)
+        terms += [success] if success else []
+        return Total(terms) if terms else None
+
+    def context_of(
+        self, situation: Situation, model: ObjectiveModel, feasibility: Score | None
+    ) -> Context:
+        """The incumbent is the best feasible point; under noise, as the posterior sees it."""
+        merit = model.posterior.mean(situation.X) if model.posterior.noise else model.y
+        feasible = _violations(situation) == 0
+        index = (
+            np.where(feasible, merit, np.inf).argmin()
+            if feasible.any()
+            else _violations(situation).argmin()
+        )
+        best = merit[index] if feasible.any() else np.nan
+        return self.context(
+            situation,
+            avoid_failures(model.posterior, situation.failed, merit.min()),
+            model.y,
+            best=best,
+            _anchor=situation.X[index],
+            _feasibility=feasibility,
+            _to_model=model.warp,
+        )
+
+    def plan(self, situation: Situation, n: int, memory: Memory) -> list[Move]:
+        is_flat = not np.ptp(situation.Y[:, 0])
+        if is_flat and (_violations(situation) == 0).any():
+            return []
+        model = self.objective.fit(situation, memory.setdefault("global", {}))
+        context = self.context_of(situation, model, self.feasibility(situation, memory))
+        if np.isnan(context.best):
+            return [Move(n, Uncertainty(), context)]
+        return Strategy(self, situation, model, context, memory).moves(n)
+
+    def _best_row(self, situation: Situation) -> int:
+        return int(np.lexsort([self.sign * situation.Y[:, 0], _violations(situation)])[0])
+
+    def summarize(self, situation: Situation, memory: Memory) -> dict[str, Any]:
+        if not len(situation.X):
+            return {"x": None, "fun": np.nan, "success": False}
+        row = self._best_row(situation)
+        found = {"x": self.space.point(situation.codes[row]), "fun": float(situation.Y[row, 0])}
+        if _violations(situation)[row] > 0:
+            return found | {
+                "success": False,
+                "caveat": "No point met the constraints; x violates them least.",
+            }
+        return found | {"success": True}
+
+    def blank(self) -> dict[str, Any]:
+        return super().blank() | {"x_model": None, "fun_model": np.nan}
+
+    def conclude(self, situation: Situation, memory: Memory) -> dict[str, Any]:
+        model = self.objective.fit(situation, memory.setdefault("global", {}))
+        feasibility = self.feasibility(situation, memory)
+        context = self.context_of(situation, model, feasibility)
+        context = replace(context, posterior=model.posterior)
+        assert context._anchor is not None
+        region = replace(situation.region, taken=situation.failed)
+        if feasibility is not None:
+            region = replace(region, allowed=partial(_is_safe, feasibility))
+        x = context._anchor
+        if not np.isnan(context.best):
+            found = replace(context, _region=region, _feasibility=None).maximize(
+                ConfidenceBound(0.0)
+            )
+            if found is not None and np.diff(model.posterior.mean(np.array([x, found])))[0] < 0:
+                x = found
+        return {
+            "x_model": self.space.points_at(x[None])[0],
+            "fun_model": float(model.warp.inverse(model.posterior.mean(x[None]))[0]),
+            "surrogate": SpaceSurrogate(
+                self.space, context, self.acquisition, model.regressor, model.warp
+            ),
+        }
+
+    def status(self, situation: Situation, memory: Memory) -> str:
+        summary = self.summarize(situation, memory)
+        return f"best={summary['fun']:.6g}" if summary["success"] else "no valid value yet"
+
+    def has_reached(self, target: float, situation: Situation, memory: Memory) -> bool:
+        summary = self.summarize(situation, memory)
+        return summary["success"] and self.sign * summary["fun"] <= self.sign * target
+
+    def value_names(self, count: int) -> list[str]:
+        return ["value", *(f"constraint_{i}" for i in range(count - 1))]
+
+    def func_vals(self, values: Array) -> dict[str, Any]:
+        constraints = {"constraint_vals": values[:, 1:]} if self.settings.n_constraints else {}
+        return {"func_vals": values[:, 0]} | constraints
+
+
+def _violations(situation: Situation) -> Array:
+    return np.maximum(situation.Y[:, 1:], 0).sum(axis=1)
+
+
+def _is_safe(feasibility: Score, X: Array) -> Array:
+    return feasibility(X) > np.log(0.99)

@@ -1,0 +1,250 @@
+"""Fitting a surrogate at every step: the built-in kriging, warm-started, or the user's own."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from .._base.types import Array
+from .._surrogates.adapter import as_posterior, predicts
+from .._surrogates.base import ProbabilisticSurrogate, Surrogate
+from .._surrogates.estimation import (
+    NOISE_EVIDENCE,
+    UNIT_VARIANCE,
+    Estimate,
+    Problem,
+    attempt,
+    descend,
+)
+from .._surrogates.outputs import Components, Stacked
+from .._surrogates.posterior import Posterior
+from .._surrogates.sites import Sites
+from .._surrogates.trend import Trend
+from .._surrogates.views import Rescaled
+from ..kernels import _profiles as profiles
+from ..kernels._covariance import Constant, Covariance, Product
+from ..kernels._forms import Radial, RadialWithMainEffects
+from ..kernels._scaled import BentMetric, Metric, Scaled
+from ..space._space import Space
+
+Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
+K = eval("dict(" + os.environ.get("K", "") + ")")
+
+_NUGGET_BOUNDS = (1e-12, 10.0)
+_MOST_SITES = 200  # hyperparameters are estimated on at most this many
+_MOST_OUTPUTS = 8  # more are modelled through their principal components
+
+
+class Fit(NamedTuple):
+    """A fit of the built-in model. `problem` holds all the data."""
+
+    problem: Problem
+    estimate: Estimate
+
+    def posterior(self) -> Posterior:
+        return self.problem.posterior(self.estimate)
+
+    def lengths(self) -> Array:
+        """The length scale of each column of the cube."""
+        corners = np.outer([0.0, 1.0], np.ones(self.problem.sites.X.shape[1]))
+        scaled = self.problem.covariance.at(self.estimate.theta).rescale(corners)
+        assert scaled is not None
+        return 1 / (scaled[1] - scaled[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Modeler:
+    space: Space
+    surrogate: Any
+    noise: str | float
+    is_smooth: bool
+
+    def _covariance(self, X: Array, local: bool) -> Covariance:
+        groups = self.space.groups
+        lengths = np.zeros(groups.max() + 1)
+        kind = K.get("lk", K.get("k", "m")) if local else K.get("k", "m")
+        if self.is_smooth:
+            kind = K.get("sk", "r")
+        profile: profiles.Profile = profiles.Matern(2.5)
+        if "r" in kind:
+            profile = profiles.RationalQuadratic(theta=np.zeros(1))
+        if "g" in kind:
+            profile = profiles.Matern(np.inf)
+        metric = Metric(lengths, groups)
+        if "b" in kind:
+            metric = BentMetric(
+                np.r_[lengths, np.zeros(len(groups))],
+                groups,
+                np.full(len(groups), 0.5),
+                np.ones(len(groups)),
+            )
+        return Scaled(
+            metric,
+            RadialWithMainEffects(profile, np.zeros(2))
+            if "a" in kind and len(groups) > 1
+            else Radial(profile),
+        )
+
+    def krige(
+        self,
+        X: Array,
+        y: Array,
+        known: Array,
+        memory: Memory,
+        size: Array | None = None,
+        fresh: bool = False,
+    ) -> Fit:
+        """Fit the built-in model to values of about unit size, starting from the last fit.
+
+        `size` is the extent of each column, if the data fill only a part of the cube. `fresh`
+        ignores the last fit, which may be stuck in a poor optimum.
+        """
+        covariance, options = self._covariance(X, size is not None), {}
+        if known.any():
+            covariance, options = (
+                Product(Constant(np.zeros(1)), covariance),
+                {"variance_bounds": UNIT_VARIANCE},
+            )
+        if self.noise == "estimate" or (self.noise == "auto" and not known.any()):
+            options["nugget_bounds"] = _NUGGET_BOUNDS
+        prior = covariance.prior(np.ones(X.shape[1]) if size is None else size, 1.0)
+        isl = prior[1] == 1.7
+        prior[0, isl] += np.log(K.get("c", 1.0))
+        prior[1, isl] = K.get("sd", 1.7)
+        bounds = prior[0][:, None] + np.minimum(5 * prior[1], 12)[:, None] * [-1, 1]
+        problem = Problem(
+            covariance,
+            bounds,
+            prior,
+            Sites.single(X, y, known),
+            Trend.polynomial(X, 0),
+            tolerance=K.get("tol", 0.05),
+            **options,
+        )
+        start = Estimate(prior[0], 1e-3)
+        if not fresh and len(memory.get("theta", ())) == len(start.theta):
+            start = Estimate(np.array(memory["theta"]), memory["nugget"])
+
+        thinned = _thinned(problem)
+        if start.nugget == 0 and self.noise == "auto":
+            thinned = thinned.without_nugget()
+        found = descend(thinned, start, K.get("ev", 12) * (1 + fresh))
+        if found.nugget > 0 and self.noise == "auto":
+            exact = attempt(thinned.without_nugget(), found.theta, 0.0)[0]
+            evidence = K.get("evid", 1.0)
+            found = (
+                exact
+                if exact.value < found.value + evidence
+                else found._replace(value=found.value + evidence)
+            )
+        memory.update(theta=found.theta.tolist(), nugget=float(found.nugget))
+        return Fit(problem, found)
+
+    def fit(self, X: Array, y: Array, known: Array, memory: Memory) -> tuple[Posterior, Any]:
+        """The posterior of one output in its own units, and the user's regressor if any."""
+        if self.surrogate is not None:
+            return self.fit_theirs(X, y, known)
+        center, scale = y.mean(), y.std()
+        if scale <= 1e-14 * abs(center):
+            center, scale, y = y[0], max(1e-14 * abs(center), 1e-100), np.full_like(y, y[0])
+        data = X, (y - center) / scale, known / scale**2
+        fits = [self.krige(*data, memory)]
+        if len(X) < 30 or len(X) % 8 == 0:
+            fits.append(self.krige(*data, rival := {}, fresh=True))
+            if fits[1].estimate.value < fits[0].estimate.value:
+                memory.update(rival)
+        fit = min(fits, key=lambda f: f.estimate.value)
+        return Rescaled(fit.posterior(), center=-center / scale, scale=1 / scale), None
+
+    def fit_outputs(
+        self, X: Array, Y: Array, known: Array, memory: Memory
+    ) -> tuple[Posterior, Any]:
+        if Y.shape[1] == 1:
+            return self.fit(X, Y[:, 0], known, memory.setdefault("output 0", {}))
+        components = (
+            Components.of(Y, most=2 * _MOST_OUTPUTS) if Y.shape[1] > _MOST_OUTPUTS else None
+        )
+        columns = (Y if components is None else components.scores(Y)).T
+        fits = [
+            self.fit(X, y, known, memory.setdefault(f"output {j}", {}))
+            for j, y in enumerate(columns)
+        ]
+        regressors = None if self.surrogate is None else [fit[1] for fit in fits]
+        return Stacked([fit[0] for fit in fits], components), regressors
+
+    def built_in(self) -> Modeler:
+        return replace(self, surrogate=None, noise="auto")
+
+    @property
+    def needs_raw_values(self) -> bool:
+        """Whether something that the user gave is in the units of the values."""
+        if not isinstance(self.surrogate, ProbabilisticSurrogate):
+            return False
+        params = self.surrogate.get_params()
+        has_units = params["kernel"] is not None and params.get("optimizer", "") is None
+        has_drift = not isinstance(params["trend"], str | None) or params.get("mean") is not None
+        return (
+            has_units or has_drift or (not isinstance(params["noise"], str) and params["noise"] > 0)
+        )
+
+    def fit_theirs(self, X: Array, y: Array, known: Array) -> tuple[Posterior, Any]:
+        """skdoe's regressors get a plain box in its own units; all else gets unit scales."""
+        regressor = clone(self.surrogate, safe=False)
+        origin, size, center, scale = 0.0, 1.0, y.mean(), y.std() or 1.0
+        if isinstance(regressor, Surrogate):
+            (origin, size), center, scale = self._box(), 0.0, 1.0
+        is_kriging = isinstance(regressor, ProbabilisticSurrogate)
+        if getattr(regressor, "random_state", 0) is None:
+            regressor.random_state = 0  # so that it leaves the global generator alone
+        if is_kriging and self.noise == "estimate":
+            regressor.noise = "estimate"
+        X, y = origin + X * size, (y - center) / scale
+        if is_kriging:
+            X = np.where(np.abs(X - np.rint(X)) < 1e-12 * size, np.rint(X), X)  # whole levels
+        with warnings.catch_warnings():  # about bounds, these would come at every step
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            regressor.fit(X, y, **({"noise_variance": known} if is_kriging and known.any() else {}))
+        return Rescaled(
+            as_posterior(regressor, X, y), origin, size, -center / scale, 1 / scale
+        ), regressor
+
+    def _box(self) -> tuple[Any, Any]:
+        space = self.space
+        if not space.keyed and len(space.numeric) == len(space.free) == space.width:
+            origin, matrix, is_affine = space.affine_map()
+            if is_affine.all():
+                return origin, matrix.diagonal()
+        return 0.0, 1.0
+
+    def check(self, needs_covariance: list[str]) -> None:
+        """Refuse a surrogate that cannot serve, before anything is evaluated."""
+        surrogate = self.surrogate
+        if surrogate is None:
+            return
+        is_regressor = hasattr(surrogate, "fit") and hasattr(surrogate, "predict")
+        if isinstance(surrogate, type) or not is_regressor or not predicts(surrogate, "return_std"):
+            raise ValueError(
+                "surrogate must be a regressor with predict(X, return_std=True), such as "
+                f"KrigingRegressor(); got {surrogate!r}."
+            )
+        if needs_covariance and not predicts(surrogate, "return_cov"):
+            raise ValueError(
+                f"{needs_covariance[0]} needs covariances, which {type(surrogate).__name__} does "
+                "not predict. Use KrigingRegressor, or a criterion such as ExpectedImprovement."
+            )
+        if isinstance(surrogate, Surrogate):
+            surrogate._check_options(self.space.width)
+
+
+def _thinned(problem: Problem) -> Problem:
+    """Keep evenly spaced rows, so that a step's cost grows only with the one factorisation."""
+    n = len(problem.sites)
+    if n <= _MOST_SITES:
+        return problem
+    return replace(problem, sites=problem.sites[np.linspace(0, n - 1, _MOST_SITES).astype(int)])

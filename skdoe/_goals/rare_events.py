@@ -1,0 +1,74 @@
+"""Importance sampling of the standard normal, adapted to where a function of it is large."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from .._base.memory import by_blocks
+from .._base.types import Array
+from ..acquisition._paths import quasi_normal
+
+_WIDTHS = np.array([1.0, 1.0, 1.6, 2.5])  # of the centred components, which guard all directions
+_CENTERS = 60
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """An equal mixture of round normals. With a centre in each, it covers separate regions."""
+
+    centers: Array
+    widths: Array
+
+    @classmethod
+    def around(cls, centers: Array) -> Mixture:
+        guards = np.tile(_WIDTHS, max(1, len(centers) // 15))
+        origin = np.zeros((len(guards), centers.shape[1]))
+        return cls(np.vstack([origin, centers]), np.concatenate([guards, np.ones(len(centers))]))
+
+    def sample(self, n: int, seed: int) -> tuple[Array, Array]:
+        """Return about n points, and log weights that integrate against the standard normal."""
+        count, d = self.centers.shape
+        each = max(n // count, 1)
+        normals = quasi_normal(each * count, d, seed).reshape(count, each, d)
+        Z = (self.centers[:, None] + self.widths[:, None, None] * normals).reshape(-1, d)
+        return Z, -np.sum(Z**2, axis=1) / 2 - by_blocks(self._log_density, Z, count) - np.log(each)
+
+    def _log_density(self, Z: Array) -> Array:
+        terms = -cdist(Z, self.centers, "sqeuclidean") / (2 * self.widths**2) - Z.shape[1] * np.log(
+            self.widths
+        )
+        top = terms.max(axis=1)
+        return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+
+
+def adapt(
+    log_function: Callable[[Array], Array], d: int, n: int, rng: np.random.Generator
+) -> Mixture:
+    """Move a mixture, in a few rounds, to where the normal density times the function lies."""
+    mixture = Mixture.around(np.empty((0, d)))
+    for _ in range(_ROUNDS + d // 8):
+        Z, log_weights = mixture.sample(n, int(rng.integers(2**32)))
+        mass = _flattened(log_weights + log_function(Z), _CENTERS / 2)
+        mixture = Mixture.around(Z[resample(mass, _CENTERS, rng)])
+    return mixture
+
+
+def _flattened(log_mass: Array, least_size: float) -> Array:
+    """Shares raised to a power low enough that a few points do not take everything."""
+    for power in 0.7 ** np.arange(200):
+        shares = special.softmax(power * log_mass)
+        if 1 / np.sum(shares**2) >= least_size:
+            break
+    return shares
+
+
+def resample(shares: Array, n: int, rng: np.random.Generator) -> Array:
+    """n indices in proportion to the shares, by systematic sampling."""
+    edges = np.cumsum(shares)
+    return np.searchsorted(edges[:-1], edges[-1] * (rng.random() + np.arange(n)) / n, side="right")

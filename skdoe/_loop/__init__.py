@@ -1,0 +1,1 @@
+"""The one loop: ask and tell, the history and its storage, and the runner that evaluates points."""

@@ -1,0 +1,351 @@
+"""The ask/tell interface."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .._base.checks import as_list, check_count, check_number, check_option, check_seed
+from .._base.types import Seed
+from .._goals import Minimization, goal_for
+from .._goals.base import Settings
+from .._surrogates.base import check_variances
+from ..acquisition import Acquisition, ExpectedImprovement
+from ..batch import BatchStrategy, KrigingBeliever
+from ..space._region import Region
+from .loop import Loop
+from .proposer import Proposer, check_design
+from .runner import Plan, Runner
+from .storage import StoredStudy
+from .study import PENDING, Study
+from .workload import Workload
+
+
+class Optimizer:
+    """Choose points to evaluate, and learn from their values.
+
+    The kind of `acquisition` sets the task. By default that is optimisation; with
+    ``ExcursionUncertainty``, ``OutputDistance``, ``OutputEntropy`` or ``MisfitImprovement`` it is
+    that of :func:`failure_probability`, :func:`diversify` or :func:`invert`, and with
+    ``IntegratedVariance`` it is to learn a surrogate.
+
+    Parameters
+    ----------
+    space : list of (low, high) pairs, dict, or list of dicts
+        A box has 1-D arrays as points. A dict is scikit-learn's syntax and has dicts as points:
+        a list is always choices, and a scipy distribution is a range. Both take
+        :class:`~skdoe.space.Real`, :class:`~skdoe.space.Integer` and
+        :class:`~skdoe.space.Categorical`.
+    surrogate : regressor with ``predict(X, return_std=True)``, default=None
+        None is a kriging model that is warm-started from step to step, and much the fastest.
+    acquisition : Acquisition, default=None
+        None is ``ExpectedImprovement()``.
+    batch : BatchStrategy, default=None
+        How points are chosen together and given pending ones. None is ``KrigingBeliever()``.
+    n_initial : int or "auto", default="auto"
+        The size of the starting design. Points that you supply count towards it.
+    constraints : constraint or sequence of constraints, default=()
+        On the inputs: scipy's ``LinearConstraint``, over the numeric parameters in order; its
+        ``NonlinearConstraint`` of a point; or a function that returns True for allowed points.
+    direction : {"minimize", "maximize"}, default="minimize"
+    storage : str or path, default=None
+        An SQLite file, to which every ask and tell is committed, and from which they resume.
+    n_jobs : int, default=None
+        Processes for costly criteria, rival batches, and the evaluations of a batch in
+        :meth:`run`. It does not change the points.
+    random_state : int, Generator, RandomState or None, default=None
+    n_constraints : int, default=0
+        How many constraints come back with the objective. Each value is then a sequence
+        ``(objective, g1, g2, ...)``, feasible where every g ≤ 0.
+    noise : "auto", "estimate" or float, default="auto"
+        Detect noise, declare it, or give its variance; 0 rules it out.
+    initial_design : callable or array-like of shape (n, n_parameters), default=None
+        A function such as those in :mod:`skdoe.designs`, or rows in the unit cube.
+    candidates : sequence of points, default=None
+        Choose only among these.
+    budget : int, default=None
+        The evaluations planned, for criteria that look ahead. :meth:`run` sets it.
+    warp : bool, default=True
+        Model the objective through a logarithm where the data favour one, and cap penalties.
+    trust_region, leave_basins : bool or "auto", default="auto"
+        Take local steps between the global ones, and move on from a basin once it is solved.
+        "auto" does so with ``ExpectedImprovement``. With these and `warp` off, it is textbook EGO.
+
+    Examples
+    --------
+    >>> from skdoe import Optimizer
+    >>> optimizer = Optimizer([(-2.0, 2.0)], random_state=0)
+    >>> for _ in range(6):
+    ...     points = optimizer.ask(2)
+    ...     optimizer.tell(points, [(x[0] - 0.5) ** 2 for x in points])
+    >>> optimizer.result().x.round(2)
+    array([0.5])
+    """
+
+    _storage_key = ""
+
+    def __init__(
+        self,
+        space: Any,
+        *,
+        surrogate: Any = None,
+        acquisition: Acquisition | None = None,
+        batch: BatchStrategy | None = None,
+        n_initial: int | str = "auto",
+        constraints: Any = (),
+        direction: str = "minimize",
+        storage: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        n_constraints: int = 0,
+        noise: str | float = "auto",
+        initial_design: Any = None,
+        candidates: Any = None,
+        budget: int | None = None,
+        warp: bool = True,
+        trust_region: bool | str = "auto",
+        leave_basins: bool | str = "auto",
+    ) -> None:
+        acquisition = _checked_part("acquisition", acquisition, ExpectedImprovement(), Acquisition)
+        batch = _checked_part("batch", batch, KrigingBeliever(), BatchStrategy)
+        settings = Settings(
+            acquisition,
+            surrogate,
+            noise,
+            direction,
+            n_constraints,
+            warp,
+            trust_region,
+            leave_basins,
+            n_jobs,
+        )
+        _check_settings(settings)
+        goal = goal_for(acquisition)(space, settings)
+        goal.modeler.check(
+            [type(part).__name__ for part in (acquisition, batch) if part._needs_covariance]
+        )
+        if batch._only_minimizes and not isinstance(goal, Minimization):
+            raise ValueError(
+                f"{type(batch).__name__} is for optimisation; with {type(acquisition).__name__}, leave batch=None."
+            )
+
+        size = goal.n_initial()
+        if initial_design is not None and not callable(initial_design):
+            initial_design = check_design(initial_design, len(goal.space.free))
+            size = len(initial_design)
+        if not (isinstance(n_initial, str) and n_initial == "auto"):
+            size = check_count("n_initial, unless 'auto',", n_initial, 0)
+        region = Region.of(goal.space, constraints, candidates)
+        budget = None if budget is None else check_count("budget", budget)
+
+        seed = check_seed(random_state)
+        study = Study(seed)
+        if storage is not None:
+            task = goal.describe() | ({"task": "search"} if self._storage_key else {})
+            study = StoredStudy(
+                storage, self._storage_key, goal.space, task, seed, random_state is not None
+            )
+        self._loop = Loop(Proposer(goal, region, batch, size, initial_design), study, budget)
+
+    def ask(self, n: int = 1) -> list[Any]:
+        """Choose points to evaluate. They are pending until told or cancelled.
+
+        Parameters
+        ----------
+        n : int, default=1
+
+        Returns
+        -------
+        points : list
+            Shorter than n only when a finite space runs out.
+        """
+        return [self._loop.space.point(trial.code) for trial in self._loop.ask(check_count("n", n))]
+
+    def tell(
+        self, points: Sequence[Any], values: Sequence[Any], noise_variance: ArrayLike | None = None
+    ) -> None:
+        """Record values. If any argument is refused, nothing is recorded.
+
+        Parameters
+        ----------
+        points : sequence of points
+            In any order, asked for or not. One that comes back rounded still counts as the
+            pending point that it was.
+        values : sequence
+            One for each point. None, NaN or infinity records a failure.
+        noise_variance : float or array-like of shape (n_points,), default=None
+            The known variance of each value.
+        """
+        points, values = self._loop.space.point_list("points", points), as_list("values", values)
+        if len(points) != len(values):
+            raise ValueError(
+                f"tell needs one value for each point; got {len(points)} points and {len(values)} values."
+            )
+        if points:
+            known = 0.0 if noise_variance is None else noise_variance
+            self._loop.tell(
+                points, values, check_variances("noise_variance", known, np.zeros(len(points)))
+            )
+
+    def cancel(self, points: Sequence[Any]) -> None:
+        """Withdraw pending points that will not be evaluated.
+
+        Parameters
+        ----------
+        points : sequence of points
+        """
+        self._loop.cancel(self._loop.space.point_list("points", points))
+
+    @property
+    def pending(self) -> list[Any]:
+        """The points that were asked for, by any process, and not yet told or cancelled."""
+        return [self._loop.space.point(trial.code) for trial in self._loop.trials(PENDING)]
+
+    def result(self) -> OptimizeResult:
+        """Sum up the run so far. This never changes which points come next.
+
+        Returns
+        -------
+        result : scipy.optimize.OptimizeResult
+            With the fields that :func:`minimize`, or the function of this task, describes.
+        """
+        return self._loop.result()
+
+    def history(self) -> dict[str, list[Any]]:
+        """Return the finished and pending points as columns, which ``pandas.DataFrame`` accepts.
+
+        Returns
+        -------
+        columns : dict of lists
+            "number", "state", "origin", "param_<name>" for each parameter, "value" (numbered if
+            there are several), any "constraint_<i>", "noise_variance" and "error".
+        """
+        return self._loop.history()
+
+    def run(
+        self,
+        func: Callable[[Any], Any],
+        n_calls: int,
+        *,
+        batch_size: int = 1,
+        x0: Any = None,
+        y0: Any = None,
+        executor: Any = None,
+        timeout: float | None = None,
+        callback: Callable[[OptimizeResult], Any] | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        verbose: int = 0,
+    ) -> OptimizeResult:
+        """Ask, evaluate and tell, until `n_calls` points in all have been asked for.
+
+        Pending points that no living optimiser is attending to are evaluated first.
+
+        Parameters
+        ----------
+        func, n_calls, batch_size, x0, y0, executor, timeout, callback, max_time, target, verbose
+            As in :func:`minimize`.
+
+        Returns
+        -------
+        result : scipy.optimize.OptimizeResult
+        """
+        loop = self._loop
+        if not callable(func):
+            raise ValueError(f"func must be callable; got {func!r}.")
+        if target is not None and not loop.goal.has_target:
+            raise ValueError(f"{type(loop.goal.acquisition).__name__} has no target to reach.")
+        plan = Plan(
+            batch_size,
+            executor,
+            timeout,
+            callback,
+            max_time,
+            target,
+            verbose,
+            loop.goal.settings.n_jobs,
+        )
+        loop.budget = check_count("n_calls", n_calls)
+        self._start_from(x0, y0)
+        try:
+            return loop.result(Runner(loop, Workload(func), plan).run())
+        except KeyboardInterrupt:
+            warnings.warn(
+                "Interrupted; the result holds the evaluations that had finished.",
+                UserWarning,
+                stacklevel=2,
+            )
+            return OptimizeResult(loop.result("The run was interrupted."), success=False)
+        except Exception as error:
+            with suppress(OSError, ValueError):  # the storage itself may be what failed
+                result = loop.result(f"The run ended with {type(error).__name__}.")
+                error.result = result  # type: ignore[attr-defined]
+                error.add_note(
+                    f"The {result.nfev} finished evaluations are in this exception's `result`."
+                )
+            raise
+
+    def _start_from(self, x0: Any, y0: Any) -> None:
+        space = self._loop.space
+        if x0 is None:
+            if y0 is not None:
+                raise ValueError("y0 holds the values at x0, which is missing.")
+            return
+        if space.is_single_point(x0):
+            x0, y0 = [x0], None if y0 is None else [y0]
+        codes = space.codes(space.point_list("x0", x0))
+        values = None if y0 is None else as_list("y0", y0)
+        if values is not None and len(values) != len(codes):
+            raise ValueError(
+                f"y0 must hold one value for each of the {len(codes)} points of x0; got {len(values)}."
+            )
+        if values is None and len(codes) > (self._loop.budget or 0):
+            raise ValueError(
+                f"There are {len(codes)} starting points to evaluate, and a budget of only {self._loop.budget}."
+            )
+        rules = self._loop.proposer.region.constraints
+        if (
+            values is None
+            and rules is not None
+            and not (held := rules.hold(space.encode(codes))).all()
+        ):
+            raise ValueError(
+                f"The starting point {space.point(codes[held.argmin()])!r} violates the constraints."
+            )
+        self._loop.start_from(codes, values)
+
+
+def _checked_part(name: str, part: Any, default: Any, kind: type) -> Any:
+    if part is None:
+        return default
+    if not isinstance(part, kind):
+        raise ValueError(
+            f"{name} must be an instance of {kind.__name__}, such as {default!r}; got {part!r}."
+        )
+    part._check()  # type: ignore[attr-defined]
+    return part
+
+
+def _check_settings(settings: Settings) -> None:
+    check_option("direction", settings.direction, ("minimize", "maximize"))
+    check_count("n_constraints", settings.n_constraints, 0)
+    check_option("warp", settings.warp, (True, False))
+    for name in ("trust_region", "leave_basins"):
+        check_option(name, getattr(settings, name), (True, False, "auto"))
+    if isinstance(settings.noise, str):
+        check_option("noise, unless a variance,", settings.noise, ("auto", "estimate"))
+    else:
+        check_number("noise", settings.noise, 0)
+    if settings.n_jobs is not None and (
+        not isinstance(settings.n_jobs, Integral) or settings.n_jobs == 0
+    ):
+        raise ValueError(
+            f"n_jobs must be None or an integer other than 0; got {settings.n_jobs!r}."
+        )

@@ -1,0 +1,52 @@
+"""The places where evaluations can run, behind one interface."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+
+from ..._base.parallel import user_code_running
+from .base import InProcess, Pool
+from .batches import Joblib
+from .dask import Dask, dask_client
+from .futures import Futures, Isolated
+
+__all__ = ["Pool", "check_executor", "open_pool"]
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or isinstance(executor, Executor) or dask_client(executor)):
+        raise ValueError(
+            f"executor must be None, a concurrent.futures executor or a Dask Client; got {executor!r}."
+        )
+
+
+@contextmanager
+def open_pool(
+    function: Callable[..., Any],
+    executor: Any,
+    n_jobs: int | None,
+    timeout: float | None,
+    pre_dispatch: int | str,
+) -> Iterator[Pool]:
+    pool: Pool
+    backend = get_active_backend()[0] if executor is None and n_jobs != 1 else None
+    # Under joblib's Dask backend, a lost worker can hang `Parallel`, so its client is used directly.
+    if client := dask_client(executor) or dask_client(getattr(backend, "client", None)):
+        pool = Dask(function, timeout, client)
+    elif executor is not None:
+        pool = Futures(function, timeout, executor)
+    elif timeout is not None:
+        pool = Isolated(function, timeout, effective_n_jobs(n_jobs))
+    elif effective_n_jobs(n_jobs) > 1:
+        pool = Joblib(function, n_jobs, pre_dispatch)
+    else:
+        pool = InProcess(function)
+    with ExitStack() as stack:
+        stack.callback(pool.close)
+        if executor is not None and pool.may_share_process:
+            stack.enter_context(user_code_running())
+        yield pool

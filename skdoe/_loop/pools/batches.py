@@ -1,0 +1,54 @@
+"""Whole batches through joblib, under whichever backend the user has configured."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from typing import Any
+
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn.utils.parallel import Parallel, delayed
+
+from .base import Key, Pool
+from .futures import Isolated
+
+
+class Joblib(Pool):
+    def __init__(
+        self, function: Callable[..., Any], n_jobs: int | None, pre_dispatch: int | str
+    ) -> None:
+        super().__init__(function)
+        self.n_jobs, self.pre_dispatch = n_jobs, pre_dispatch
+
+    def collect(self) -> Iterator[tuple[Key, Any]]:
+        waiting = dict(self._next() for _ in range(len(self.queue)))
+        streams = get_active_backend()[0].supports_return_generator
+        parallel = Parallel(
+            self.n_jobs,
+            return_as="generator_unordered" if streams else "list",
+            batch_size=1,
+            pre_dispatch=self.pre_dispatch,
+        )
+        try:
+            for key, outcome in parallel(
+                [delayed(_keyed)(self.function, *task) for task in waiting.items()]
+            ):
+                del waiting[key]
+                yield key, outcome
+        except BrokenExecutor:
+            # joblib cannot say which task was to blame. In processes of their own, it will show.
+            warnings.warn(
+                "A worker died. Its batch's unfinished tasks are run again.",
+                UserWarning,
+                stacklevel=2,
+            )
+            with closing(Isolated(self.function, None, effective_n_jobs(self.n_jobs))) as isolated:
+                for task in waiting.items():
+                    isolated.submit(*task)
+                while isolated.n_unfinished:
+                    yield from isolated.collect()
+
+
+def _keyed(function: Callable[..., Any], key: Key, arguments: tuple[Any, ...]) -> tuple[Key, Any]:
+    return key, function(*arguments)

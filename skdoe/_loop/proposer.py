@@ -1,0 +1,125 @@
+"""Choosing the next points: from the design, then by the goal's moves, else far from the rest."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._base.types import Array
+from .._goals.base import Goal, Situation
+from .._goals.modelling import Memory
+from ..batch import BatchStrategy
+from ..designs import extend
+from ..space._region import Region
+
+
+@dataclass(eq=False)
+class Proposer:
+    """`design` is None for the goal's own, an array, or a function like those in `designs`."""
+
+    goal: Goal
+    region: Region
+    batch: BatchStrategy
+    n_initial: int
+    design: Array | Callable[..., Array] | None
+    _cached: tuple[Any, Array] | None = field(default=None, repr=False)
+
+    def propose(
+        self, n: int, situation: Situation, pending: Array, seed: int, memory: Memory
+    ) -> list[tuple[Array, str]]:
+        """Up to n points of the cube, each with its origin."""
+        rng, region = np.random.default_rng(situation.seed), situation.region
+        chosen: list[tuple[Array, str]] = []
+
+        def take(x: Array | None, origin: str) -> bool:
+            nonlocal region
+            if x is not None:
+                chosen.append((x, origin))
+                region = region.without(x[None])
+            return x is not None
+
+        # A first batch larger than the design is all design, since there is nothing to model.
+        size = memory.setdefault("design size", max(self.n_initial, n * (len(situation.X) < 2)))
+        used = memory.get("design used", 0)
+        wanted = size - (used if isinstance(self.design, np.ndarray) else len(region.taken))
+        for index in range(used, used + min(n, wanted)):
+            memory["design used"] = index + 1
+            take(self._design_point(index, size, seed, region, rng), "design")
+
+        if len(chosen) < n and len(situation.X) >= max(2, min(size // 2, 5)):
+            pending = np.vstack([pending, *(x for x, _ in chosen)])
+            for x in self._by_model(
+                n - len(chosen), replace(situation, region=region), pending, memory
+            ):
+                if region.is_new(x[None])[0]:
+                    take(x, "model")
+        while len(chosen) < n and take(region.farthest(rng), "fallback"):
+            pass
+        return chosen
+
+    def _by_model(self, n: int, situation: Situation, pending: Array, memory: Memory) -> Array:
+        chosen = pending[:0]
+        try:
+            for size, acquisition, context, review in self.goal.plan(situation, n, memory):
+                assert context._region is not None
+                context = replace(context, _region=context._region.without(chosen))
+                X = self.batch.select(size, acquisition, context, np.vstack([pending, chosen]))
+                X = np.reshape(X, (-1, pending.shape[1]))[:size]
+                chosen = np.vstack([chosen, X])
+                if review is not None and len(X):
+                    review(X)
+        except Exception as error:
+            warnings.warn(
+                f"The surrogate could not choose a point ({type(error).__name__}: {error}). A "
+                "point far from all the others is used instead, and the run goes on.",
+                UserWarning,
+                stacklevel=2,
+            )
+        return chosen
+
+    def _design_point(
+        self, index: int, size: int, seed: int, region: Region, rng: np.random.Generator
+    ) -> Array | None:
+        # The feasible set may miss a box-filling design altogether.
+        if region.space.width and (
+            self.design is not None or region.constraints is None or region.is_listed
+        ):
+            X = self._design(size, seed)[index : index + 1]
+            if region.admits(X).any():
+                return X[0]
+        return region.farthest(rng)
+
+    def _design(self, size: int, seed: int) -> Array:
+        if self._cached is None or self._cached[0] != (size, seed):
+            space, design = self.goal.space, self.design
+            if design is None:
+                U = self.goal.design(size, np.random.default_rng(seed))
+            else:
+                U = design(size, len(space.free), random_state=seed) if callable(design) else design
+                U = check_design(U, len(space.free))
+                U = self.goal.place(
+                    np.vstack([U, extend(U, size - len(U), seed)]) if len(U) < size else U
+                )
+            X = space.encode(space.from_unit(U))
+            if self.region.is_listed and self.region.pool is not None:
+                X = self.region.pool[KDTree(self.region.pool).query(X)[1]]
+            self._cached = (size, seed), X
+        return self._cached[1]
+
+
+def check_design(design: Any, d: int) -> Array:
+    expected = f"initial_design must be, or return, rows in the unit cube with one column for each of the {d} free parameters"
+    try:
+        U = np.array(design, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{expected}; got {design!r}.") from None
+    if U.ndim != 2 or U.shape[1] != d or not len(U) or not ((U >= 0) & (U <= 1)).all():
+        raise ValueError(
+            f"{expected}; got shape {U.shape}, or values outside [0, 1]. Pass points in their own units as x0."
+        )
+    return U

@@ -1,0 +1,160 @@
+"""Evaluating what the loop asks for, until there is a reason to stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+from tqdm.auto import tqdm
+
+from .._base.checks import check_count, check_number
+from .._base.parallel import small_solves
+from .loop import Loop
+from .pools import Pool, check_executor, open_pool
+from .reports import Failure
+from .study import DONE, FAILED, Trial
+from .workload import Workload
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a run evaluates, and when it stops. Building one checks the user's arguments."""
+
+    batch_size: int = 1
+    executor: Any = None
+    timeout: float | None = None
+    callback: Callable[[OptimizeResult], Any] | None = None
+    max_time: float | None = None
+    target: float | None = None
+    verbose: int = 0
+    n_jobs: int | None = None
+    pre_dispatch: int | str = "2*n_jobs"
+
+    def __post_init__(self) -> None:
+        check_count("batch_size", self.batch_size)
+        check_executor(self.executor)
+        if self.timeout is not None:
+            check_number("timeout", self.timeout, 0, strict=True)
+        if self.max_time is not None:
+            check_number("max_time", self.max_time, 0)
+        if self.target is not None:
+            check_number("target", self.target)
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(
+                f"callback must be None or a function of the result; got {self.callback!r}."
+            )
+
+
+class Runner:
+    """Without an executor, each batch ends before the next is chosen. With one, a point is
+    chosen whenever a worker is free, given those still running.
+    """
+
+    def __init__(self, loop: Loop, workload: Workload, plan: Plan) -> None:
+        self.loop, self.workload, self.plan = loop, workload, plan
+        self.running: dict[int, dict[str, Any]] = {}  # the finished parts of each trial
+        self.reason: str | None = None
+
+    def run(self) -> str:
+        """Return the reason for stopping. Whatever is raised, the loop keeps what has finished."""
+        plan, loop = self.plan, self.loop
+        self.deadline = time.monotonic() + (
+            float("inf") if plan.max_time is None else plan.max_time
+        )
+        done = sum(not trial.free for trial in loop.trials(DONE, FAILED))
+        self.has_results = bool(loop.trials(DONE, FAILED))
+        n_jobs = plan.n_jobs if plan.batch_size * self.workload.n_parts > 1 else 1
+        try:
+            with (
+                open_pool(
+                    self.workload.function, plan.executor, n_jobs, plan.timeout, plan.pre_dispatch
+                ) as pool,
+                tqdm(
+                    total=loop.budget,
+                    initial=done,
+                    disable=not plan.verbose,
+                    unit=self.workload.unit,
+                ) as self.bar,
+            ):
+                self._check_target()
+                while self._fill(pool) or pool.n_unfinished:
+                    for (number, part), outcome in pool.collect():
+                        self._receive(number, part, outcome)
+                        if self.reason:
+                            pool.drop_unstarted()
+        finally:
+            loop.study.release()
+        if self.reason is None and loop.is_exhausted:
+            return "Every point of the space has been tried."
+        return self.reason or f"The budget of {loop.budget} evaluations is spent."
+
+    def _room(self, pool: Pool) -> int:
+        batch_size = self.plan.batch_size
+        if self.plan.executor is None:
+            return 0 if self.running else batch_size
+        if batch_size > 1:
+            pool.least_slots = batch_size * self.workload.n_parts
+            return batch_size - len(self.running)
+        return -((pool.n_unfinished - pool.slots) // self.workload.n_parts)
+
+    def _fill(self, pool: Pool) -> bool:
+        """Start trials while there is room, and return whether any was started."""
+        self._check_time()
+        if self.reason or (room := self._room(pool)) <= 0:
+            return False
+        trials = self.loop.adopt(set(self.running)) or self.loop.ask(room, within_budget=True)
+        for trial in trials:
+            self._start(trial, pool)
+        return bool(trials)
+
+    def _start(self, trial: Trial, pool: Pool) -> None:
+        self.running[trial.number] = dict(trial.parts)
+        for part, arguments in enumerate(
+            self.workload.tasks(trial.number, self.loop.space.point(trial.code))
+        ):
+            if str(part) not in trial.parts:
+                pool.submit((trial.number, part), arguments)
+
+    def _receive(self, number: int, part: int, outcome: Any) -> None:
+        parts = self.running[number] = self.running[number] | {
+            str(part): self.workload.part(outcome)
+        }
+        if len(parts) < self.workload.n_parts:
+            self.loop.record(number, parts)
+            return
+        value = self.workload.value([parts[str(i)] for i in range(len(parts))])
+        self.loop.record(number, parts if self.workload.keeps_parts else {}, value)
+        del self.running[number]
+        self.has_results = True
+        if self.plan.verbose:
+            self.bar.set_postfix_str(self.loop.goal.status(*self.loop.snapshot()), refresh=False)
+            self.bar.update()
+        if (
+            self.workload.finished(number, value if isinstance(value, Failure) else None)
+            or self._calls_a_stop()
+        ):
+            self.reason = self.reason or "The callback asked to stop."
+        self._check_target()
+        self._check_time()
+
+    def _check_time(self) -> None:
+        if self.has_results and self.reason is None and time.monotonic() >= self.deadline:
+            self.reason = f"The time limit of {self.plan.max_time:g} s is reached."
+
+    def _calls_a_stop(self) -> bool:
+        try:
+            return self.plan.callback is not None and bool(self.plan.callback(self.loop.result()))
+        except StopIteration:
+            return True
+
+    def _check_target(self) -> None:
+        if self.plan.target is not None and self.reason is None:
+            situation, memory = self.loop.snapshot()
+            with small_solves(len(situation.X)):
+                if len(situation.X) and self.loop.goal.has_reached(
+                    self.plan.target, situation, memory
+                ):
+                    self.reason = f"The target of {self.plan.target:g} is reached."

@@ -1,0 +1,50 @@
+"""What evaluating a point means."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from .reports import Failure
+
+
+class Workload:
+    """One call of the user's function. A subclass may split a point into parts, such as folds.
+
+    `function` goes to each worker once; the arguments from `tasks` go with every call.
+    """
+
+    unit = "eval"
+    n_parts = 1
+    keeps_parts = False  # whether `part` gives JSON data, to be stored
+
+    def __init__(self, func: Callable[[Any], Any]) -> None:
+        self.function: Callable[..., Any] = partial(_guarded, func)
+
+    def tasks(self, number: int, point: Any) -> Sequence[tuple[Any, ...]]:
+        """The arguments of `function` for each part of a trial."""
+        return [(point,)]
+
+    def part(self, outcome: Any) -> Any:
+        """What to keep of a call's outcome, which is a `Failure` if its worker was lost."""
+        return outcome
+
+    def value(self, parts: Sequence[Any]) -> Any:
+        return parts[0]
+
+    def finished(self, number: int, failure: Failure | None) -> bool:
+        """Hear that a trial is recorded, and return whether to stop the run."""
+        if failure is not None:
+            warnings.warn(
+                f"An evaluation failed, and the run goes on: {failure.reason}",
+                UserWarning,
+                stacklevel=2,
+            )
+        return False
+
+
+def _guarded(func: Callable[[Any], Any], point: Any) -> Any:
+    try:
+        return func(point)
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}")

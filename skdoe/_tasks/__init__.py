@@ -1,0 +1,1 @@
+"""The tasks: each one sets the loop up and runs it."""

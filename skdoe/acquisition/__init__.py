@@ -1,0 +1,26 @@
+"""Criteria that score points from a posterior. The highest score is evaluated next."""
+
+from .._surrogates.posterior import Posterior
+from ._base import Acquisition, Context
+from ._entropy import MinimizerEntropy
+from ._improvement import ConfidenceBound, ExpectedImprovement, ProbabilityOfImprovement
+from ._integrated import ExcursionUncertainty, IntegratedVariance
+from ._lookahead import TwoStepLookahead
+from ._misfit import MisfitImprovement
+from ._outputs import OutputDistance, OutputEntropy
+
+__all__ = [
+    "Acquisition",
+    "ConfidenceBound",
+    "Context",
+    "ExcursionUncertainty",
+    "ExpectedImprovement",
+    "IntegratedVariance",
+    "MinimizerEntropy",
+    "MisfitImprovement",
+    "OutputDistance",
+    "OutputEntropy",
+    "Posterior",
+    "ProbabilityOfImprovement",
+    "TwoStepLookahead",
+]

@@ -1,0 +1,104 @@
+"""Learning where the minimum is."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._base.checks import check_count, check_seed
+from .._base.memory import require_memory
+from .._base.types import Array, Seed
+from ._base import BuiltIn, Context
+from ._improvement import ExpectedImprovement
+from ._paths import Paths, contenders, influence, normal_quadrature
+from ._score import Score
+
+
+class MinimizerEntropy(BuiltIn):
+    """The expected fall in the entropy of the minimiser's distribution (IAGO), in nats.
+
+    Parameters
+    ----------
+    n_points : int, default=64
+        The size of the finite set on which the minimiser is sought. It is drawn anew at each
+        step, where improvement is likely.
+    n_paths : int, default=512
+        Sample paths on that set.
+    n_nodes : int, default=8
+        Quadrature nodes for the value that the evaluation may return.
+    """
+
+    _needs_covariance = True
+
+    def __init__(self, n_points: int = 64, n_paths: int = 512, n_nodes: int = 8) -> None:
+        self.n_points = n_points
+        self.n_paths = n_paths
+        self.n_nodes = n_nodes
+
+    def _check(self) -> None:
+        for name, value in self.get_params().items():
+            check_count(name, value, 2)
+
+    def distribution(self, surrogate: Any, points: Any, random_state: Seed = 0) -> Array:
+        """Estimate the probability that each of `points` is the best of them.
+
+        Parameters
+        ----------
+        surrogate : fitted regressor, or the ``surrogate`` of an optimisation's result
+        points : array-like of shape (m, n_features), or points of that optimisation's space
+        random_state : int, Generator, RandomState or None, default=0
+
+        Returns
+        -------
+        probabilities : ndarray of shape (m,)
+
+        Examples
+        --------
+        >>> from skdoe import KrigingRegressor
+        >>> from skdoe.acquisition import MinimizerEntropy
+        >>> model = KrigingRegressor().fit([[0], [1], [2], [3], [4]], [4, 1, 0, 1, 4])
+        >>> MinimizerEntropy().distribution(model, [[0.5], [2.0], [3.5]])
+        array([0., 1., 0.])
+        """
+        self._check()
+        require_memory(
+            5 * len(points) ** 2, f"A distribution on {len(points):,} points", "Use fewer."
+        )
+        is_result = hasattr(surrogate, "_context_on")
+        context = surrogate._context_on(points) if is_result else Context.of(surrogate, points)
+        paths = Paths(context.posterior, context.points, self.n_paths, check_seed(random_state))
+        return _minimizer_shares(paths.values[None])[0]
+
+    def _prepare(self, context: Context) -> Score:
+        return _EntropyFall(context, self)
+
+
+class _EntropyFall(Score):
+    is_costly = True
+
+    def __init__(self, context: Context, settings: MinimizerEntropy) -> None:
+        points = contenders(context, settings.n_points)
+        self.paths = Paths(context.posterior, points, settings.n_paths, context.seed)
+        self.nodes, self.weights = normal_quadrature(settings.n_nodes)
+        self.entropy = _entropies(self.paths.values[None])[0]
+        self.promise = ExpectedImprovement()._prepare(context)
+
+    def screen(self, X: Array) -> Array:
+        return self.promise(X)
+
+    def __call__(self, X: Array) -> Array:
+        shifts = influence(self.paths.posterior, X, self.paths.points)
+        after = [self.weights @ _entropies(self.paths.given(shift, self.nodes)) for shift in shifts]
+        return self.entropy - np.array(after)
+
+
+def _minimizer_shares(paths: Array) -> Array:
+    """From (sets, paths, points), the share of each set's paths that is least at each point."""
+    winners = paths.argmin(axis=2)
+    return (
+        np.array([np.bincount(row, minlength=paths.shape[2]) for row in winners]) / paths.shape[1]
+    )
+
+
+def _entropies(paths: Array) -> Array:
+    return special.entr(_minimizer_shares(paths)).sum(axis=1)

@@ -1,0 +1,93 @@
+"""Looking beyond the next evaluation."""
+
+import numpy as np
+
+from .._base.checks import check_count
+from .._base.types import Array
+from ._base import BuiltIn, Context
+from ._improvement import ExpectedImprovement, expected_improvement
+from ._paths import Paths, contenders, influence, normal_quadrature
+from ._score import LEAST_VARIANCE, Score
+
+_LONGEST = 10
+
+
+class TwoStepLookahead(BuiltIn):
+    """The log of the improvement expected from this evaluation and the ones after it.
+
+    With two evaluations left, a point is worth its own EI plus the EI that the last one can be
+    expected to have. With r left, the q-EI of r − 1 points stands for the rest. The horizon
+    shrinks with the budget, so the last step uses plain EI.
+
+    Parameters
+    ----------
+    horizon : int or None, default=2
+        The most evaluations to plan for. None takes all that remain, up to 10.
+    n_points : int, default=128
+        The size of the finite set from which later evaluations are imagined to come.
+    n_nodes : int, default=16
+        Quadrature nodes for the value that this evaluation may return.
+    """
+
+    _needs_covariance = True
+
+    def __init__(self, horizon: int | None = 2, n_points: int = 128, n_nodes: int = 16) -> None:
+        self.horizon = horizon
+        self.n_points = n_points
+        self.n_nodes = n_nodes
+
+    def _check(self) -> None:
+        if self.horizon is not None:
+            check_count("horizon", self.horizon)
+        check_count("n_points", self.n_points)
+        check_count("n_nodes", self.n_nodes)
+
+    def _prepare(self, context: Context) -> Score:
+        horizon = min(self.horizon or _LONGEST, context.remaining or np.inf)
+        now = ExpectedImprovement()._prepare(context)
+        return now if horizon == 1 else _Lookahead(context, now, int(horizon), self)
+
+
+class _Lookahead(Score):
+    is_log = is_costly = True
+
+    def __init__(
+        self, context: Context, now: Score, horizon: int, settings: TwoStepLookahead
+    ) -> None:
+        self.posterior, self.best, self.now, self.later = (
+            context.posterior,
+            context.best,
+            now,
+            horizon - 1,
+        )
+        self.points = contenders(context, settings.n_points)
+        self.mean, self.variance = self.posterior.predict(self.points)
+        self.nodes, self.weights = normal_quadrature(settings.n_nodes)
+        if self.later > 1:
+            self.paths = Paths(self.posterior, self.points, 128, context.seed)
+
+    def screen(self, X: Array) -> Array:
+        return self.now(X)
+
+    def __call__(self, X: Array) -> Array:
+        mean, variance = self.posterior.predict(X)
+        spread = variance / np.sqrt(variance + self.posterior.noise + LEAST_VARIANCE)
+        bests = np.minimum(self.best, mean[:, None] + spread[:, None] * self.nodes)
+        tail = self._best_single if self.later == 1 else self._best_batch
+        shifts = influence(self.posterior, X, self.points)
+        later = [self.weights @ tail(*pair) for pair in zip(shifts, bests, strict=True)]
+        return np.logaddexp(self.now(X), np.log(np.add(later, 1e-300)))
+
+    def _best_single(self, shift: Array, bests: Array) -> Array:
+        std = np.sqrt(np.maximum(self.variance - shift**2, LEAST_VARIANCE))
+        mean = self.mean + self.nodes[:, None] * shift
+        return expected_improvement(bests[:, None], mean, std).max(axis=1)
+
+    def _best_batch(self, shift: Array, bests: Array) -> Array:
+        """The q-EI of a batch built greedily on the sample paths, at each node."""
+        gains = bests[:, None, None] - self.paths.given(shift, self.nodes)
+        reached = np.zeros((*gains.shape[:2], 1))
+        for _ in range(self.later):
+            choice = np.maximum(gains, reached).sum(axis=1).argmax(axis=1)
+            reached = np.maximum(reached, np.take_along_axis(gains, choice[:, None, None], axis=2))
+        return reached.mean(axis=(1, 2))

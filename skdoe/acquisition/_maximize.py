@@ -1,0 +1,180 @@
+"""Finding the best point of any score: many cheap guesses, then local searches from the best."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.spatial import Delaunay, QhullError
+from scipy.spatial.distance import cdist
+
+from .._base.parallel import spread
+from .._base.types import Array
+from ..space._region import Region
+from ._score import Score
+
+_SPREAD, _NEARBY = 512, 256  # guesses over the region, and around the anchor
+_STARTS = 5
+_COSTLY_SHARE = 4  # a costly score gets this many times fewer guesses
+_SHORTLIST = 512
+_CHUNKS = 4  # fixed, so that rounding does not depend on the number of workers
+
+
+def maximize(
+    score: Score,
+    region: Region,
+    anchor: Array | None,
+    rng: np.random.Generator,
+    n_jobs: int | None = None,
+) -> Array | None:
+    """Return the best point found, or None if the region holds none.
+
+    `anchor` is a point near which the score may have a narrow peak.
+    """
+    X = _guesses(score, region, anchor, rng)
+    if not len(X):
+        return None
+    found = _Found(score, region, X, n_jobs)
+    if region.is_listed:
+        return found.best
+    if score.is_costly:
+        found.wander(rng, rounds=3)
+        return found.best
+    X = found.climb(found.starts(_STARTS))
+    if region.space.discrete:
+        found.step_and_climb(X)
+    if region.allowed or (region.constraints and region.constraints.predicates):
+        found.wander(rng, rounds=2)  # gradients know nothing of these walls
+    return found.best
+
+
+def _guesses(score: Score, region: Region, anchor: Array | None, rng: np.random.Generator) -> Array:
+    if region.is_listed and region.pool is not None:
+        X = region.pool[region.admits(region.pool)]
+        if len(X) > _SHORTLIST:
+            X = X[np.argsort(-score.screen(X), kind="stable")[:_SHORTLIST]]
+        return X
+    share = _COSTLY_SHARE if score.is_costly else 1
+    blocks = [region.sample(_SPREAD // share, rng), delaunay_centers(region)]
+    if anchor is not None:
+        blocks.append(region.scatter(anchor, _NEARBY // share, rng))
+        if region.space.discrete:
+            blocks.append(region.space.neighbors(anchor))
+    X = np.vstack(blocks)
+    return X[region.admits(X)]
+
+
+def delaunay_centers(region: Region) -> Array:
+    """The centres of the gaps between the data, where most criteria peak. For up to 3 inputs."""
+    X = region.taken[((region.low <= region.taken) & (region.taken <= region.high)).all(axis=1)]
+    n, d = X.shape
+    if d > 3 or region.space.discrete or not d + 1 < n <= 400 // d:
+        return X[:0]
+    if d == 1:
+        X = np.sort(X, axis=0)
+        return (X[1:] + X[:-1]) / 2
+    try:
+        return X[Delaunay(X).simplices].mean(axis=1)
+    except QhullError:  # the points lie in a plane
+        return X[:0]
+
+
+class _Found:
+    """The admissible points scored so far, and the local searches that add to them."""
+
+    def __init__(self, score: Score, region: Region, X: Array, n_jobs: int | None) -> None:
+        self.score, self.region, self.n_jobs = score, region, n_jobs
+        self.X, self.values = X, self._scores(X)
+        if not np.isfinite(self.values).any():
+            raise ValueError("The acquisition gave no finite score.")
+
+    @property
+    def best(self) -> Array:
+        return self.X[self.values.argmax()]
+
+    def _scores(self, X: Array) -> Array:
+        if self.score.is_costly and len(X) >= 16 * _CHUNKS:
+            values = np.concatenate(spread(self.score, np.array_split(X, _CHUNKS), self.n_jobs))
+        else:
+            values = self.score(X)
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def add(self, X: Array) -> None:
+        if len(X := X[self.region.admits(X)]):
+            self.X, self.values = np.vstack([self.X, X]), np.append(self.values, self._scores(X))
+
+    def _widths(self, X: Array) -> Array:
+        """Criteria vary on the scale of the distance to the nearest observation."""
+        if not len(self.region.taken):
+            return np.full(len(X), 0.1)
+        return np.clip(cdist(X, self.region.taken).min(axis=1), 1e-6, 0.3)
+
+    def starts(self, count: int) -> Array:
+        """The best points, passing over those that share a peak with a better one."""
+        order = np.argsort(-self.values)[: 20 * count]
+        X = self.X[order[np.isfinite(self.values[order])]]
+        close, chosen = cdist(X, X) < self._widths(X), [0]
+        for i in range(1, len(X)):
+            if len(chosen) < count and not close[i, chosen].any():
+                chosen.append(i)
+        return X[chosen]
+
+    def climb(self, X: Array) -> Array:
+        """Follow the gradient in the continuous coordinates."""
+        region, constraints = self.region, self.region.constraints
+        if not region.space.continuous.any():
+            return X
+        if constraints and constraints.ranged:
+            X = np.array([constraints.solve(self._loss, x, region.low, region.high) for x in X[:2]])
+        else:
+            X = self._climb_together(X)
+        self.add(X)
+        return X
+
+    def _loss(self, x: Array) -> tuple[float, Array]:
+        values, gradients = self.score.with_gradient(x[None])
+        return -values[0] / 100, -np.nan_to_num(gradients[0]) / 100  # SLSQP starts with a unit step
+
+    def _climb_together(self, X: Array) -> Array:
+        """The starts are independent, so one L-BFGS-B run on the sum of their scores serves all."""
+        space, low, high = self.region.space, self.region.low, self.region.high
+        units = 0.3 * self._widths(X)[:, None] * (space.continuous & space.active_columns(X))
+        finite = self.values[np.isfinite(self.values)]
+        unit = 1.0 if self.score.is_log else 0.1 * (finite.max() - np.median(finite)) or 1.0
+        best, best_values = X.copy(), np.full(len(X), -np.inf)
+
+        def loss(steps: Array) -> tuple[float, Array]:
+            points = np.clip(X + units * steps.reshape(X.shape), low, high)
+            values, gradients = self.score.with_gradient(points)
+            better = values > best_values
+            best[better], best_values[better] = points[better], values[better]
+            # Far down a log score's cliffs, one start would drown the others' progress.
+            drop = np.nan_to_num((finite.max() - values) / unit, nan=1e30, posinf=1e30)
+            soft = np.maximum(drop, 0.0) / 5
+            gradients = np.where(np.isfinite(gradients), gradients, 0.0) * units
+            total = np.sum(np.minimum(drop, 0.0) + 5 * np.log1p(soft))
+            return total, -(gradients / (unit * (1 + soft))[:, None]).ravel()
+
+        reach = np.where(units > 0, units, np.inf)
+        bounds = Bounds(((low - X) / reach).ravel(), ((high - X) / reach).ravel())
+        options = {"maxfun": 25, "maxls": 4, "ftol": 1e-3, "gtol": 1e-2}
+        minimize(
+            loss, np.zeros(X.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        return best
+
+    def step_and_climb(self, X: Array) -> None:
+        """Alternate changes of one discrete parameter with climbs in the continuous ones."""
+        for _ in range(12):
+            record = self.values.max()
+            self.add(np.vstack([self.region.space.neighbors(x) for x in (self.best, *X)]))
+            if self.values.max() <= record:
+                return
+            X = self.climb(self.best[None])[:0]
+
+    def wander(self, rng: np.random.Generator, rounds: int) -> None:
+        """Search without gradients, in clouds around the best point."""
+        for _ in range(rounds):
+            cloud = self.region.scatter(self.best, 64, rng, smallest=3e-3)
+            if self.region.space.discrete:
+                cloud = np.vstack([cloud, self.region.space.neighbors(self.best)])
+            self.add(cloud)

@@ -1,0 +1,234 @@
+"""Batches judged as a whole, by their multipoint expected improvement."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.linalg import solve_triangular
+from scipy.optimize import Bounds, minimize
+from sklearn.utils import check_array
+
+from .._base.checks import check_count
+from .._base.parallel import spread
+from .._base.system import cholesky, square_root
+from .._base.types import Array, Seed
+from ..acquisition import Acquisition, Context
+from ..acquisition._paths import quasi_normal
+from ._liars import BatchStrategy, ConstantLiar, KrigingBeliever
+
+_REPLICATES = 16  # independent scramblings, whose spread gives the standard error
+_JUDGING_DRAWS = 4096
+_WORTH_A_WORKER = 4  # rival batches of fewer points are built faster than they are sent
+
+
+class BatchValue(NamedTuple):
+    value: float
+    standard_error: float
+    probability: float
+
+
+class BestOfBatches(BatchStrategy):
+    """Build several batches, side by side under ``n_jobs``, and keep that of highest q-EI.
+
+    Parameters
+    ----------
+    strategies : sequence of BatchStrategy, default=None
+        The rivals. By default the three constant liars and the kriging believer.
+    """
+
+    _needs_covariance = _only_minimizes = True
+
+    def __init__(self, strategies: Sequence[BatchStrategy] | None = None) -> None:
+        self.strategies = strategies
+
+    def _rivals(self) -> Sequence[BatchStrategy]:
+        if self.strategies is None:
+            return [*map(ConstantLiar, ("min", "mean", "max")), KrigingBeliever()]
+        return self.strategies
+
+    def _check(self) -> None:
+        rivals = self._rivals()
+        if (
+            not isinstance(rivals, list | tuple)
+            or not rivals
+            or not all(isinstance(r, BatchStrategy) for r in rivals)
+        ):
+            raise ValueError(f"strategies must be a list of batch strategies; got {rivals!r}.")
+        for rival in rivals:
+            rival._check()
+
+    def select(self, n: int, acquisition: Acquisition, context: Context, pending: Array) -> Array:
+        rivals = self._rivals() if n + len(pending) > 1 else self._rivals()[:1]
+        n_jobs = context._n_jobs if n >= _WORTH_A_WORKER else 1
+        alone = context if n_jobs == 1 else replace(context, _n_jobs=1)
+        batches = spread(partial(_select, n, acquisition, alone, pending), rivals, n_jobs)
+        return _best(batches, context, pending)
+
+    select.__doc__ = BatchStrategy.select.__doc__
+
+
+class QExpectedImprovement(BatchStrategy):
+    r"""Maximise :math:`E[(y^* - \min_i Y(x_i))^+]` over all the points of a batch at once.
+
+    Gradient ascent on a smoothed estimate starts from the batches of the constant liar and the
+    kriging believer, and is kept only where it gains. Pending points are fixed members.
+
+    Parameters
+    ----------
+    n_samples : int, default=1024
+        Quasi-random draws for the expectation.
+    """
+
+    _needs_covariance = _only_minimizes = True
+
+    def __init__(self, n_samples: int = 1024) -> None:
+        self.n_samples = n_samples
+
+    def _check(self) -> None:
+        check_count("n_samples", self.n_samples, 2 * _REPLICATES)
+
+    def evaluate(
+        self, surrogate: Any, X: ArrayLike, best: float | None = None, random_state: Seed = 0
+    ) -> BatchValue:
+        """Estimate the q-EI of a batch.
+
+        Parameters
+        ----------
+        surrogate : fitted skdoe surrogate or GaussianProcessRegressor
+        X : array-like of shape (q, n_features)
+        best : float, default=None
+            The value to beat. By default the least predicted value at the training rows.
+        random_state : int, Generator, RandomState or None, default=0
+
+        Returns
+        -------
+        value, standard_error, probability : named tuple of floats
+            The q-EI, its standard error, and the probability that some point improves (q-PI).
+
+        Examples
+        --------
+        >>> from skdoe import KrigingRegressor
+        >>> from skdoe.batch import QExpectedImprovement
+        >>> model = KrigingRegressor().fit([[0], [1], [3], [4]], [4, 1, 1, 4])
+        >>> estimate = QExpectedImprovement().evaluate(model, [[1.8], [2.2]])
+        >>> bool(estimate.value > 10 * estimate.standard_error)
+        True
+        """
+        self._check()
+        context, X = (
+            Context.of(surrogate, best=best, random_state=random_state),
+            check_array(X, dtype=float),
+        )
+        size = self.n_samples // _REPLICATES
+        normals = [quasi_normal(size, len(X), context.seed + i) for i in range(_REPLICATES)]
+        gains = _improvements(X, context, np.vstack(normals)).reshape(_REPLICATES, size)
+        error = gains.mean(axis=1).std(ddof=1) / np.sqrt(_REPLICATES)
+        return BatchValue(float(gains.mean()), float(error), float(np.mean(gains > 0)))
+
+    def select(self, n: int, acquisition: Acquisition, context: Context, pending: Array) -> Array:
+        if n + len(pending) == 1 or np.isnan(context.best):
+            return KrigingBeliever().select(n, acquisition, context, pending)
+        starts = [ConstantLiar(), KrigingBeliever()]
+        improve = partial(self._improve, n, acquisition, replace(context, _n_jobs=1), pending)
+        pairs = spread(improve, starts, context._n_jobs if n >= _WORTH_A_WORKER else 1)
+        return _best([batch for pair in pairs for batch in pair], context, pending)
+
+    select.__doc__ = BatchStrategy.select.__doc__
+
+    def _improve(
+        self,
+        n: int,
+        acquisition: Acquisition,
+        context: Context,
+        pending: Array,
+        start: BatchStrategy,
+    ) -> list[Array]:
+        X, region = start.select(n, acquisition, context, pending), context._region
+        assert region is not None
+        if not len(X) or region.is_listed or not region.space.continuous.any():
+            return [X]
+        normals = quasi_normal(self.n_samples, len(pending) + len(X), context.seed + 1)
+        size = _improvements(np.vstack([pending, X]), context, normals).mean()
+        if not size > 0:
+            return [X]
+        unit = (
+            0.05
+            * (region.high - region.low)
+            * (region.space.continuous & region.space.active_columns(X))
+        )
+
+        def moved(steps: Array) -> Array:
+            return np.clip(X + unit * steps.reshape(X.shape), region.low, region.high)
+
+        def loss(steps: Array) -> tuple[float, Array]:
+            value, slope = smoothed_q_ei(
+                np.vstack([pending, moved(steps)]), context, normals, 0.02 * size
+            )
+            return -value / size, -(unit * slope[len(pending) :]).ravel() / size
+
+        reach = np.where(unit > 0, unit, np.inf)
+        bounds = Bounds(((region.low - X) / reach).ravel(), ((region.high - X) / reach).ravel())
+        options = {"maxfun": 60, "ftol": 1e-4}
+        found = minimize(
+            loss, np.zeros(X.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        better = X.copy()
+        for i, x in enumerate(moved(found.x)):  # a point that left the region stays where it was
+            if region.without(np.delete(better, i, axis=0)).admits(x[None])[0]:
+                better[i] = x
+        return [X, better]
+
+
+def _select(
+    n: int, acquisition: Acquisition, context: Context, pending: Array, strategy: BatchStrategy
+) -> Array:
+    return strategy.select(n, acquisition, context, pending)
+
+
+def _best(batches: Sequence[Array], context: Context, pending: Array) -> Array:
+    size = max(map(len, batches))
+    batches = [batch for batch in batches if len(batch) == size]
+    if len(batches) == 1 or not size or np.isnan(context.best):
+        return batches[0]
+    normals = quasi_normal(_JUDGING_DRAWS, len(pending) + size, context.seed)
+    return max(
+        batches, key=lambda X: _improvements(np.vstack([pending, X]), context, normals).mean()
+    )
+
+
+def _improvements(X: Array, context: Context, normals: Array) -> Array:
+    """The batch's improvement in each draw. A point's gain counts by its chance of being feasible."""
+    draws = context.posterior.mean(X) + normals @ square_root(context.posterior.covariance(X)).T
+    chance = 1.0 if context._feasibility is None else np.exp(context._feasibility(X))
+    return ((context.best - draws) * chance).max(axis=1, initial=0.0)
+
+
+def smoothed_q_ei(
+    X: Array, context: Context, normals: Array, softness: float
+) -> tuple[float, Array]:
+    """q-EI with a soft maximum, and its gradient with respect to the points."""
+    posterior = context.posterior
+    mean, variance, mean_slope, _ = posterior.gradients(X)
+    L, _ = cholesky(posterior.covariance(X), 1e-8, variance.max() + softness**2)
+    chance, log_chance_slope = np.ones(len(X)), 0.0
+    if context._feasibility is not None:
+        log_chance, log_chance_slope = context._feasibility.with_gradient(X)
+        chance = np.exp(log_chance)
+    gains = (context.best - mean - normals @ L.T) * chance
+    soft = np.logaddexp(0, special.logsumexp(gains / softness, axis=1))
+    shares = np.exp(gains / softness - soft[:, None]) / len(normals)
+
+    by_draw = -shares * chance
+    # The derivative with respect to L, carried back through the factorisation to the covariance.
+    core = np.tril(L.T @ np.tril(by_draw.T @ normals))
+    core[np.diag_indices(len(X))] /= 2
+    back = partial(solve_triangular, L, trans="T", lower=True, check_finite=False)
+    by_covariance = back(back(core + core.T).T)
+    slope = by_draw.sum(axis=0)[:, None] * mean_slope + posterior._covariance_gradient(
+        X, X, by_covariance
+    )
+    return softness * soft.mean(), slope + (shares * gains).sum(axis=0)[:, None] * log_chance_slope

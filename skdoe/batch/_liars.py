@@ -1,0 +1,92 @@
+"""Batches built one point at a time, by assuming a value for each point already chosen."""
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._base.checks import check_number, check_option
+from .._base.types import Array
+from ..acquisition import Acquisition, Context
+
+
+class BatchStrategy(BaseEstimator):
+    """The base of all batch strategies. A subclass defines :meth:`select`."""
+
+    _needs_covariance = False
+    _only_minimizes = False
+
+    def select(self, n: int, acquisition: Acquisition, context: Context, pending: Array) -> Array:
+        """Choose points, with the help of ``context.maximize`` and ``context.assume``.
+
+        Parameters
+        ----------
+        n : int
+            How many. Return fewer if ``context.maximize`` finds none left.
+        acquisition : Acquisition
+        context : Context
+            What is known, without the pending points.
+        pending : ndarray of shape (p, d)
+            The points that are being evaluated.
+
+        Returns
+        -------
+        X : ndarray of shape (n, d)
+        """
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        """Refuse bad parameters, before anything is evaluated."""
+
+
+class _Liar(BatchStrategy):
+    def _lie(self, X: Array, context: Context) -> Array:
+        raise NotImplementedError
+
+    def select(self, n: int, acquisition: Acquisition, context: Context, pending: Array) -> Array:
+        real, chosen, latest = context, pending[:0], pending
+        while len(chosen) < n:
+            if len(latest):
+                context = context.assume(latest, self._lie(latest, real))
+            if (x := context.maximize(acquisition)) is None:
+                break
+            latest = x[None]
+            chosen = np.vstack([chosen, latest])
+        return chosen
+
+    select.__doc__ = BatchStrategy.select.__doc__
+
+
+class ConstantLiar(_Liar):
+    """Assume that every chosen or pending point returns the same value.
+
+    Parameters
+    ----------
+    lie : {"min", "mean", "max"} or float, default="min"
+        "min" is the best value so far, whatever the direction, and repels gently; "max" is the
+        worst, and repels strongly. A number is in the objective's units.
+    """
+
+    _only_minimizes = True
+
+    def __init__(self, lie: str | float = "min") -> None:
+        self.lie = lie
+
+    def _check(self) -> None:
+        if isinstance(self.lie, str):
+            check_option("lie, unless a number,", self.lie, ("min", "mean", "max"))
+        else:
+            check_number("lie", self.lie)
+
+    def _lie(self, X: Array, context: Context) -> Array:
+        if not isinstance(self.lie, str):
+            return context._to_model(np.full(len(X), float(self.lie)))
+        least = context.y.min() if np.isnan(context.best) else context.best
+        return np.full(
+            len(X), {"min": least, "mean": context.y.mean(), "max": context.y.max()}[self.lie]
+        )
+
+
+class KrigingBeliever(_Liar):
+    """Assume that every chosen or pending point returns what the surrogate predicts."""
+
+    def _lie(self, X: Array, context: Context) -> Array:
+        return context.posterior.mean(X)

@@ -1,0 +1,233 @@
+"""Constraints on the inputs: checking them, and sampling the set that they leave."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from .._base.types import Array
+from ._space import Space
+
+_POOL = 1024
+_ROUNDS = 40  # of rejection, before the feasible set is sought by optimisation
+_EQUAL = 1e-8  # how far an equality may be missed, relative to the constraint's range
+_MARGIN = 1e-10  # how far inside an inequality the solver aims, so that rounding keeps it
+
+
+class Constraints:
+    """scipy's linear and nonlinear constraints, and predicates, on points of the unit cube."""
+
+    def __init__(self, space: Space, specs: Any) -> None:
+        self.space = space
+        self.ranged: list[Any] = []
+        self.predicates: list[Callable[[Any], Any]] = []
+        for spec in specs if isinstance(specs, list | tuple) else [specs]:
+            if isinstance(spec, optimize.LinearConstraint):
+                self.ranged.append(self._checked(spec))
+            elif isinstance(spec, optimize.NonlinearConstraint):
+                self.ranged.append(spec)
+            elif callable(spec):
+                self.predicates.append(spec)
+            else:
+                raise ValueError(
+                    "Each of constraints must be a LinearConstraint, a NonlinearConstraint, or a "
+                    f"function that returns True for allowed points; got {spec!r}."
+                )
+        probe = space.sample(16, np.random.default_rng(0))
+        blocks = self._blocks(probe)
+        self.lower, self.upper = (
+            np.concatenate(
+                [
+                    [],
+                    *(
+                        np.broadcast_to(getattr(c, end), b.shape[1])
+                        for c, b in zip(self.ranged, blocks, strict=True)
+                    ),
+                ]
+            )
+            for end in ("lb", "ub")
+        )
+        spread = np.ptp(np.nan_to_num(self.values(probe), posinf=0, neginf=0), axis=0)
+        self.scale = np.where(spread > 0, spread, 1.0)
+        self.equal = self.lower == self.upper
+
+    def _checked(self, spec: optimize.LinearConstraint) -> optimize.LinearConstraint:
+        A = np.atleast_2d(spec.A.toarray() if sparse.issparse(spec.A) else spec.A)
+        names = [self.space.label(i) for i in self.space.numeric]
+        if len(self.space.branches) > 1:
+            raise ValueError("A list of dicts takes no LinearConstraint; use a function instead.")
+        if A.shape[1] != len(names):
+            raise ValueError(
+                f"A LinearConstraint needs one column for each of the numeric parameters {names}; "
+                f"got {A.shape[1]} columns."
+            )
+        return optimize.LinearConstraint(A, spec.lb, spec.ub)
+
+    def _blocks(self, X: Array) -> list[Array]:
+        codes = self.space.decode(X)
+        return [
+            self.space.numbers(codes) @ c.A.T
+            if isinstance(c, optimize.LinearConstraint)
+            else np.array([np.ravel(c.fun(p)) for p in self.space.points(codes)], dtype=float)
+            for c in self.ranged
+        ]
+
+    def values(self, X: Array) -> Array:
+        return np.hstack([np.empty((len(X), 0)), *self._blocks(X)])
+
+    def hold(self, X: Array) -> Array:
+        """Which of the points are feasible."""
+        if not len(X):
+            return np.zeros(0, dtype=bool)
+        values, slack = self.values(X), _EQUAL * self.scale * self.equal
+        held = ((values >= self.lower - slack) & (values <= self.upper + slack)).all(axis=1)
+        if self.predicates and held.any():
+            points = self.space.points_at(X[held])
+            held[held] = [all(_verdict(test, p) for test in self.predicates) for p in points]
+        return held
+
+    def solve(
+        self, objective: Callable[[Array], tuple[float, Array]], x: Array, low: Array, high: Array
+    ) -> Array:
+        """Minimise from x over its continuous coordinates, under the ranged constraints."""
+        free = self.space.continuous & self.space.active_columns(x[None])[0]
+        if not free.any():
+            return x
+
+        def embed(Z: Array) -> Array:
+            X = np.tile(x, (len(Z), 1))
+            X[:, free] = Z
+            return X
+
+        def slacks(Z: Array, equal: bool) -> Array:
+            values = self.values(embed(Z))
+            over, under = (values - self.lower) / self.scale, (self.upper - values) / self.scale
+            if equal:
+                return over[:, self.equal]
+            bounded = np.isfinite([self.lower, self.upper]) & ~self.equal
+            return np.hstack([over[:, bounded[0]], under[:, bounded[1]]]) - _MARGIN
+
+        def slopes(z: Array, equal: bool) -> Array:
+            steps = np.where(z < 0.5, 1e-7, -1e-7)  # inwards, since decoding clips
+            values = slacks(np.vstack([z, z + np.diag(steps)]), equal)
+            return (values[1:] - values[0]).T / steps
+
+        def restricted(z: Array) -> tuple[float, Array]:
+            value, gradient = objective(embed(z[None])[0])
+            return value, gradient[free]
+
+        conditions = [
+            {"type": kind, "fun": lambda z, e: slacks(z[None], e)[0], "jac": slopes, "args": (e,)}
+            for kind, e in (("eq", True), ("ineq", False))
+            if slacks(x[None, free], e).size
+        ]
+        found = optimize.minimize(
+            restricted,
+            x[free],
+            jac=True,
+            method="SLSQP",
+            bounds=list(zip(low[free], high[free], strict=True)),
+            constraints=conditions,
+            options={"maxiter": 30, "ftol": 1e-10},
+        )
+        return (
+            embed(np.clip(found.x, low[free], high[free])[None])[0]
+            if np.isfinite(found.x).all()
+            else x
+        )
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """A pool of feasible points, spread over the feasible set."""
+        polytope = self._polytope()
+        pool = np.empty((0, self.space.width))
+        for _ in range(_ROUNDS):
+            X = self.space.sample(_POOL, rng)
+            if polytope is not None:
+                X = self.space.snap(np.where(self.space.ordered, polytope.walk(_POOL, rng), X))
+            pool = np.vstack([pool, X[self.hold(X)]])
+            if len(pool) >= _POOL // 2:
+                return pool
+        if self.ranged:
+            box = np.zeros(self.space.width), np.ones(self.space.width)
+            X = np.array(
+                [
+                    self.solve(lambda z, x=x: (np.sum((z - x) ** 2), 2 * (z - x)), x, *box)
+                    for x in X[:64]
+                ]
+            )  # type: ignore[misc]
+            pool = np.vstack([pool, X[self.hold(X)]])
+        if not len(pool):
+            raise ValueError(
+                f"None of {_ROUNDS * _POOL:,} points satisfies the constraints. Check that they can "
+                "hold within the bounds; a very small feasible set needs a LinearConstraint or a "
+                "NonlinearConstraint in place of a function that returns True or False."
+            )
+        for _ in range(8):  # grow the few that were found
+            steps = rng.standard_normal(X.shape) * 10 ** rng.uniform(-3, -1, (len(X), 1))
+            X = self.space.snap(pool[rng.integers(len(pool), size=len(X))] + steps)
+            pool = np.vstack([pool, X[self.hold(X)]])
+        return pool
+
+    def _polytope(self) -> _Polytope | None:
+        """The linear constraints that are linear in the cube as well."""
+        linear = [c for c in self.ranged if isinstance(c, optimize.LinearConstraint)]
+        if not linear:
+            return None
+        origin, matrix, is_affine = self.space.affine_map()
+        A = np.vstack([c.A for c in linear])
+        lower, upper = (
+            np.concatenate([getattr(c, end) for c in linear]) - A @ origin for end in ("lb", "ub")
+        )
+        rows = ~A[:, ~is_affine].any(axis=1) & (A @ matrix).any(axis=1)
+        return _Polytope((A @ matrix)[rows], lower[rows], upper[rows]) if rows.any() else None
+
+
+class _Polytope:
+    """The part of the unit cube where lower ≤ A x ≤ upper."""
+
+    def __init__(self, A: Array, lower: Array, upper: Array) -> None:
+        norms = np.linalg.norm(A, axis=1)
+        A, lower, upper = A / norms[:, None], lower / norms, upper / norms
+        d, equal = A.shape[1], lower == upper
+        G = np.vstack([A[~equal], -A[~equal], np.eye(d), -np.eye(d)])
+        h = np.concatenate([upper[~equal], -lower[~equal], np.ones(d), np.zeros(d)])
+        self.G, self.h = G[np.isfinite(h)], h[np.isfinite(h)]
+        self.directions = linalg.null_space(A[equal]) if equal.any() else np.eye(d)
+        # The centre of the largest ball inside, whose radius is the last unknown.
+        ball = optimize.linprog(
+            -np.eye(d + 1)[-1],
+            np.column_stack([self.G, np.linalg.norm(self.G @ self.directions, axis=1)]),
+            self.h,
+            np.column_stack([A[equal], np.zeros(equal.sum())]),
+            lower[equal],
+            bounds=(0, 1),
+        )
+        if not ball.success:
+            raise ValueError("No point within the bounds satisfies the linear constraints.")
+        self.center = ball.x[:d]
+
+    def walk(self, n: int, rng: np.random.Generator) -> Array:
+        """Hit and run: each chain moves to a uniform point on a random chord, many times."""
+        X, freedom = np.tile(self.center, (n, 1)), self.directions.shape[1]
+        for step in range(min(20 * freedom, 400)):
+            lines = rng.standard_normal((n, freedom)) @ self.directions.T
+            if step > freedom:  # chords between chains follow a long, thin shape
+                lines = 1e-3 * lines + X[rng.permutation(n)] - X[rng.permutation(n)]
+                lines = lines @ self.directions @ self.directions.T
+            rates, room = lines @ self.G.T, np.maximum(self.h - X @ self.G.T, 1e-300)
+            approach = np.where(np.abs(rates) > 1e-14, rates, 0.0) / room
+            X += lines * rng.uniform(1 / approach.min(axis=1), 1 / approach.max(axis=1))[:, None]
+        return X
+
+
+def _verdict(predicate: Callable[[Any], Any], point: Any) -> bool:
+    verdict = np.asarray(predicate(point))
+    if verdict.dtype != bool:
+        raise ValueError(
+            f"A constraint function must return True or False; got {verdict!r}. For a number that "
+            "must not be positive, pass scipy.optimize.NonlinearConstraint(function, -numpy.inf, 0)."
+        )
+    return bool(verdict.all())
