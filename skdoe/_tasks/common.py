@@ -13,12 +13,15 @@ from ..acquisition import Acquisition
 _OF_RUN = frozenset(signature(Optimizer.run).parameters)
 
 
-def run(goal: type[Goal], **arguments: Any) -> OptimizeResult:
-    acquisition = arguments["acquisition"]
+def require_goal(goal: type[Goal], acquisition: Any) -> None:
     if isinstance(acquisition, Acquisition) and goal_for(acquisition) is not goal:
         raise ValueError(
-            f"{type(acquisition).__name__} is no criterion for {goal.name}. To run it on its own "
+            f"acquisition={acquisition!r} is no criterion for {goal.name}. To run it on its own "
             "task, use Optimizer(space, acquisition=...).run(func, n_calls)."
         )
+
+
+def run(goal: type[Goal], **arguments: Any) -> OptimizeResult:
+    require_goal(goal, arguments["acquisition"])
     of_run = {name: arguments.pop(name) for name in _OF_RUN & arguments.keys()}
     return Optimizer(**arguments).run(**of_run)

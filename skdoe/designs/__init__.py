@@ -7,6 +7,7 @@ values; one that is optimised has at most 20,000 points.
 from ._extend import extend
 from ._factorial import corners_and_interior, full_factorial
 from ._latin import maximin_lhs
+from ._precision import variable_precision
 from ._sequences import halton, sobol
 
-__all__ = ["corners_and_interior", "extend", "full_factorial", "halton", "maximin_lhs", "sobol"]
+__all__ = ["corners_and_interior", "extend", "full_factorial", "halton", "maximin_lhs", "sobol", "variable_precision"]

@@ -140,6 +140,13 @@ class Space:
         cube[:, self.columns[self.entry(name)]] = 1.0
         return self.snap(cube)
 
+    def examples(self) -> Array:
+        """The code of one point of each branch."""
+        codes = self._fixed_codes(len(self.branches))
+        codes[:, 1:] = [dim.quantile(np.array([0.5]))[0] for dim in self.dimensions[1:]]
+        codes[:, 0] = range(len(self.branches))
+        return self._mask(codes)
+
     def enumerate(self) -> Array:
         """The codes of all points of a finite space."""
         blocks = []

@@ -1,0 +1,308 @@
+"""Tuning a scikit-learn estimator."""
+
+from __future__ import annotations
+
+import copy
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils import indexable
+
+from .._base.checks import check_count
+from .._base.sklearn_private import Progress, SearchBase, managed_fit, named_scorers
+from .._base.types import Seed
+from .._goals import Minimization
+from .._loop.optimizer import Optimizer
+from .._loop.runner import Plan, Runner
+from .._loop.study import DONE, FAILED
+from ..acquisition import Acquisition
+from ..batch import BatchStrategy
+from ..space._parse import parse_space
+from .common import require_goal
+from .folds import CrossValidation, FoldFitter
+
+
+class EGOSearchCV(SearchBase):
+    """Hyperparameter search that chooses each candidate from the scores of those before it.
+
+    It has the arguments, attributes and methods of
+    :class:`~sklearn.model_selection.RandomizedSearchCV`, and can take its place. The folds are
+    drawn once, and a candidate that fails is ranked last while the search goes on.
+
+    Parameters
+    ----------
+    estimator : estimator
+    param_distributions : dict or list of dicts
+        Values are lists of choices, scipy distributions, or the types of :mod:`skdoe.space`.
+    n_iter : int, default=30
+        How many candidates, counting `initial_params` and those already in `storage`.
+    scoring, refit, cv, pre_dispatch, error_score, return_train_score
+        As in ``RandomizedSearchCV``.
+    n_jobs : int, default=None
+        Processes for the `batch_size` candidates × folds of each round.
+    verbose : int, default=0
+        1 shows a progress bar with the best score so far; more also prints each fit.
+    random_state : int, Generator, RandomState or None, default=None
+    surrogate, acquisition, batch, n_initial, constraints
+        As in :class:`Optimizer`.
+    batch_size : int, default=1
+        How many candidates are chosen together. Raise it when `n_jobs` exceeds the folds.
+    target_metric : str, default=None
+        With several metrics, the one to optimise when `refit` does not name one.
+    initial_params : dict or list of dicts, default=None
+        Candidates to try first. They must lie in the space.
+    max_time : float, default=None
+        Seconds after which no new candidate starts. The best so far is still refitted.
+    storage : str or path, default=None
+        An SQLite file that keeps each fold's score as it arrives, so that running again resumes.
+        Scores are reused only for the same estimator, data, folds and scorer.
+    executor : concurrent.futures.Executor or distributed.Client, default=None
+        Fit there, asynchronously, in place of `n_jobs`.
+    timeout : float, default=None
+        Seconds after which one fit counts as failed.
+
+    Attributes
+    ----------
+    cv_results_, best_estimator_, best_score_, best_params_, best_index_
+        As in ``RandomizedSearchCV``; so are ``scorer_``, ``n_splits_``, ``refit_time_``,
+        ``multimetric_``, ``classes_``, ``n_features_in_`` and ``feature_names_in_``.
+    result_ : scipy.optimize.OptimizeResult
+        As from :func:`minimize`, with mean test scores as values.
+    surrogate_ : object
+        The final model of the score, with ``predict(list_of_params, return_std)``.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from skdoe import EGOSearchCV
+    >>> space = {"C": loguniform(1e-2, 1e3), "gamma": loguniform(1e-4, 10)}
+    >>> search = EGOSearchCV(SVC(), space, n_iter=12, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.97)
+    True
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        n_iter: int = 30,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: Seed = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        surrogate: Any = None,
+        acquisition: Acquisition | None = None,
+        batch: BatchStrategy | None = None,
+        batch_size: int = 1,
+        n_initial: int | str = "auto",
+        constraints: Any = (),
+        target_metric: str | None = None,
+        initial_params: Any = None,
+        max_time: float | None = None,
+        storage: Any = None,
+        executor: Any = None,
+        timeout: float | None = None,
+    ) -> None:
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.random_state = random_state
+        self.surrogate = surrogate
+        self.acquisition = acquisition
+        self.batch = batch
+        self.batch_size = batch_size
+        self.n_initial = n_initial
+        self.constraints = constraints
+        self.target_metric = target_metric
+        self.initial_params = initial_params
+        self.max_time = max_time
+        self.storage = storage
+        self.executor = executor
+        self.timeout = timeout
+
+    def __sklearn_clone__(self) -> Self:
+        """Clones share the executor, which cannot be copied."""
+        twin = copy.copy(self)  # which leaves it out, like pickling
+        return super(EGOSearchCV, twin).__sklearn_clone__().set_params(executor=self.executor)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"executor": None}
+
+    @managed_fit
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, and refit the best candidate.
+
+        If it is interrupted, ``cv_results_`` and ``result_`` hold the finished candidates.
+
+        Parameters
+        ----------
+        X, y, **params
+            As in ``RandomizedSearchCV.fit``, including ``groups``, ``sample_weight`` and routing.
+
+        Returns
+        -------
+        self
+        """
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        plan = Plan(
+            self.batch_size, self.executor, self.timeout, None, self.max_time, None, self.verbose, self.n_jobs, self.pre_dispatch
+        )
+        scorer, n_iter = self._scorer(), self._check_space()
+        self._check_metric(named_scorers(scorer))
+        X, y = indexable(X, y)
+        fit_params, score_params, split_params = self._route(X, params)
+        splits = self._split(X, y, split_params)
+        fitter = FoldFitter(
+            clone(self.estimator), X, y, splits, scorer, fit_params, score_params, self.return_train_score, self.error_score, self.verbose
+        )
+        optimizer, workload = self._optimizer(fitter, n_iter), CrossValidation(fitter, self._objective)
+
+        weights = params.get("sample_weight")
+        data = {"X": X, "y": y, "metadata": None if weights is None else {"sample_weight": weights}}
+        root = self._progress(**data).begin()
+        search = root.child("search", n_children=n_iter).begin()
+        workload.report_to(search, n_iter)
+        try:
+            message = Runner(optimizer._loop, workload, plan).run()
+        except BaseException as error:
+            if optimizer._loop.trials(DONE):
+                self._store(optimizer, workload, f"The search ended with {type(error).__name__}.")
+            raise
+        search.end()
+        self._store(optimizer, workload, message)
+        self._choose_best()
+        if self.refit:
+            self._refit(X, y, fit_params, root.child("refit-with-best-params", **data))
+        root.end()
+        return self
+
+    def _check_space(self) -> int:
+        """Return the budget, having tried each branch's names on the estimator."""
+        n_iter, spec = check_count("n_iter", self.n_iter), self.param_distributions
+        branches = spec if isinstance(spec, list | tuple) else [spec]
+        if not branches or not all(isinstance(branch, Mapping) for branch in branches):
+            raise ValueError(f"param_distributions must be a dict or a list of dicts; got {spec!r}.")
+        require_goal(Minimization, self.acquisition)
+        space = parse_space(spec)
+        for point in map(space.point, space.examples()):
+            clone(self.estimator).set_params(**clone(point, safe=False))
+        if space.size < n_iter:
+            warnings.warn(
+                f"The total space of parameters {space.size} is smaller than n_iter={n_iter}, so each candidate is tried once.",
+                UserWarning,
+                stacklevel=2,
+            )
+        return int(min(n_iter, space.size))
+
+    @property
+    def _metric(self) -> str | None:
+        return self.refit if isinstance(self.refit, str) else self.target_metric
+
+    def _check_metric(self, scores: dict[str, Any] | None) -> None:
+        if scores is None:
+            return
+        self._check_refit(scores)
+        if self.target_metric is not None and self.target_metric not in scores:
+            raise ValueError(f"target_metric={self.target_metric!r} is not one of the metrics {list(scores)}.")
+        if self._metric is None and len(scores) > 1:
+            raise ValueError(
+                f"With several metrics and refit={self.refit!r}, nothing says which to optimise. "
+                f"Set target_metric to one of {list(scores)}."
+            )
+
+    def _objective(self, scores: Any) -> float:
+        if not isinstance(scores, dict):
+            return scores
+        self._check_metric(scores)  # a callable scorer shows its metrics only now
+        return scores[self._metric or next(iter(scores))]
+
+    def _split(self, X: Any, y: Any, split_params: dict[str, Any]) -> list[tuple[Any, Any]]:
+        cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        if self.storage is not None and getattr(cv, "random_state", 0) is None:
+            cv = copy.copy(cv)
+            cv.random_state = 0 if getattr(cv, "shuffle", True) else None  # or no run could resume
+        splits = list(cv.split(X, y, **split_params))
+        if not splits:
+            raise ValueError("No fits were performed: cv gave no splits. Was it a generator that is used up?")
+        if len(splits) != (expected := cv.get_n_splits(X, y, **split_params)):
+            raise ValueError(f"cv.split and cv.get_n_splits return inconsistent results: {len(splits)} and {expected}.")
+        return splits
+
+    def _optimizer(self, fitter: FoldFitter, n_iter: int) -> Optimizer:
+        optimizer = _KeyedOptimizer(
+            "" if self.storage is None else fitter.key(self._metric),
+            self.param_distributions,
+            surrogate=self.surrogate,
+            acquisition=self.acquisition,
+            batch=self.batch,
+            n_initial=self.n_initial,
+            constraints=self.constraints,
+            direction="maximize",
+            storage=self.storage,
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+            budget=n_iter,
+        )
+        optimizer._start_from(self.initial_params, None)
+        return optimizer
+
+    def _store(self, optimizer: Optimizer, workload: CrossValidation, message: str) -> None:
+        scorers, trials = named_scorers(workload.fitter.scorer), optimizer._loop.trials(DONE, FAILED)
+        fits = [fit for trial in trials for fit in workload.fits(trial.parts, scorers and list(scorers))]
+        candidates = [optimizer._loop.space.point(trial.code) for trial in trials]
+        self.cv_results_ = self._tabulate(candidates, workload.n_parts, fits)
+        self.n_splits_, self.scorer_ = workload.n_parts, scorers or workload.fitter.scorer
+        self.multimetric_ = isinstance(fits[0]["test_scores"], dict)
+        self.result_ = optimizer._loop.result(message)
+        self.surrogate_ = self.result_.surrogate
+
+    def _choose_best(self) -> None:
+        if self.refit or not self.multimetric_:
+            metric = self.refit if self.multimetric_ else "score"
+            self.best_index_ = self._best_index(metric, self.cv_results_)
+            self.best_params_ = self.cv_results_["params"][self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+
+    def _refit(self, X: Any, y: Any, fit_params: dict[str, Any], progress: Progress) -> None:
+        best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
+        with progress.shared_with(best):
+            progress.begin()
+            start = time.perf_counter()
+            best.fit(*((X,) if y is None else (X, y)), **fit_params)
+            self.best_estimator_, self.refit_time_ = best, time.perf_counter() - start
+        if hasattr(best, "feature_names_in_"):
+            self.feature_names_in_ = best.feature_names_in_
+        progress.end()
+
+
+class _KeyedOptimizer(Optimizer):
+    """An optimiser that has a study of its own in a file that other searches may share."""
+
+    def __init__(self, key: str, space: Any, **options: Any) -> None:
+        self._storage_key = key
+        super().__init__(space, **options)
