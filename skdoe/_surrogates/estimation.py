@@ -63,7 +63,7 @@ class Problem:
 
     @property
     def has_free_nugget(self) -> bool:
-        return self.nugget_bounds[0] < self.nugget_bounds[1]
+        return bool(self.nugget_bounds[0] < self.nugget_bounds[1])
 
     @property
     def is_local(self) -> bool:

@@ -283,9 +283,10 @@ def _unshared(kernel: Kernel) -> Kernel:
 
 
 def _has_variance(kernel: Any) -> bool:
-    """Whether the user has said anything about the variance of every varying term."""
+    """Whether the user has said anything about the variance of some term that varies."""
     if type(kernel) is Sum:
-        return all(map(_has_variance, (kernel.k1, kernel.k2)))
+        terms = _operands(kernel, Sum)
+        return any(_has_variance(term) for term in terms if type(term) is not ConstantKernel)
     names = (name.rpartition("__")[2] for name in kernel.get_params())
     return any(name in ("constant_value", "variance", "noise_level") for name in names)
 
