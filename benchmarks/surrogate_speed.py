@@ -4,8 +4,6 @@ A problem is named by its model and number of rows. Each run has a process of it
 nothing is cached: times compare only when taken on one machine at one time.
 """
 
-import resource
-import sys
 from functools import partial
 
 import numpy as np
@@ -13,7 +11,7 @@ from scipy import interpolate, linalg
 
 import skdoe
 
-from .harness import OURS, Benchmark, Method, timed
+from .harness import OURS, Benchmark, Method, peak_megabytes, timed
 from .regressors import REGRESSORS
 from .surrogate_cases import sample
 
@@ -61,11 +59,6 @@ def best_time(function, *args):
         result, seconds = timed(function, *args)
         times.append(seconds)
     return result, min(times)
-
-
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def measure(fit_for, name, seed):

@@ -1,6 +1,6 @@
 """Surrogates and sequential design for expensive evaluations."""
 
-from . import acquisition, batch, designs, kernels, space, testfunctions
+from . import acquisition, batch, designs, kernels, plots, space, testfunctions
 from ._loop.optimizer import Optimizer
 from ._surrogates.cokriging import CoKrigingRegressor
 from ._surrogates.kriging import KrigingRegressor
@@ -25,6 +25,7 @@ __all__ = [
     "invert",
     "kernels",
     "minimize",
+    "plots",
     "space",
     "testfunctions",
 ]

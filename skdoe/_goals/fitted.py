@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.memory import require_memory
+from .._base.memory import by_blocks, require_memory
 from .._base.types import Array
 from ..acquisition import Acquisition, Context
 from ..space._space import Space
@@ -63,6 +63,12 @@ class SpaceSurrogate:
 
     def _unwarped(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         return self._warp.inverse(mean), self._warp.stretch(mean) * np.sqrt(variance)
+
+    def _criterion(self, cube: Array) -> Array:
+        """The acquisition at points of the cube, with logarithms undone, for plots."""
+        score = self._context._score(self._acquisition)
+        values = by_blocks(score, cube, 1024)
+        return np.exp(values) if score.is_log else values
 
     def _context_on(self, points: Any) -> Context:
         cube = self._space.cube_of(points)

@@ -104,10 +104,11 @@ class Minimization(Goal):
         return int(np.lexsort([self.sign * situation.Y[:, 0], _violations(situation)])[0])
 
     def summarize(self, situation: Situation, memory: Memory) -> dict[str, Any]:
+        found = {"x": None, "fun": np.nan, "direction": self.settings.direction}
         if not len(situation.X):
-            return {"x": None, "fun": np.nan, "success": False}
+            return found | {"success": False}
         row = self._best_row(situation)
-        found = {"x": self.space.point(situation.codes[row]), "fun": float(situation.Y[row, 0])}
+        found |= {"x": self.space.point(situation.codes[row]), "fun": float(situation.Y[row, 0])}
         if _violations(situation)[row] > 0:
             return found | {
                 "success": False,

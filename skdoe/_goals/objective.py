@@ -14,7 +14,6 @@ from .base import Situation
 from .modelling import K, Fit, Memory, Modeler
 from .warping import Warp, penalty_cap
 
-_STRENGTHS = K.get("warps", (None, 1.0, 0.1, 0.01))
 
 
 class ObjectiveModel(NamedTuple):
@@ -47,29 +46,33 @@ class Objective:
         modeler, X, y, known = self.modeler, situation.X, situation.Y[:, 0], situation.known
         may_warp = self.may_warp and not known.any() and not modeler.needs_raw_values
         cap = penalty_cap(self.sign * y, self.n_spread) if may_warp and size is None else np.inf
-        count = len(_STRENGTHS) if may_warp else 1
+        _STRENGTHS = K.get("warps", (-0.1, -1.0, 0, 1.0, 0.1, 0.01)) if may_warp else (0,)
+        count = len(_STRENGTHS)
+
+        fits = memory.setdefault("fits", {})
 
         def candidate(index: int, fresh: bool) -> _Candidate:
-            warp, own = Warp.of(y, self.sign, _STRENGTHS[index], cap), dict(memory.get("fit", {}))
+            warp, own = Warp.of(y, self.sign, _STRENGTHS[index], cap), dict(fits.get(str(index), {}))
             z = warp(y)
-            fit = modeler.krige(X, z, known / warp.scale**2, own, size, fresh)
+            fit = modeler.krige(X, z, known / warp.scale**2, own, size, fresh, index != current)
             jacobian = np.log(warp.stretch(z)).mean() * (min(len(z), 200) - 1)
-            return _Candidate(fit.estimate.value + jacobian, index, warp, fit, own)
+            return _Candidate(fit.estimate.value + jacobian + (K.get('pen', 0) if _STRENGTHS[index] < 0 else 0) + (K.get('pen2', 0) if _STRENGTHS[index] else 0), index, warp, fit, own)
 
-        current, turn = min(memory.get("warp", 0), count - 1), memory.get("turn", 0)
+        plain = _STRENGTHS.index(0)
+        current, turn = min(memory.get("warp", plain), count - 1), memory.get("turn", 0)
         rivals = [(current, False)]
-        period = K.get("per", 2)
         if not turn or len(X) > memory["n"] + 3:
-            rivals += [(index, True) for index in range(count)]
-        elif turn % period == 0:
-            t = turn // period
-            rivals.append(
-                ((current + 1 + t) % count, True)
-                if K.get("cold", 1)
-                else ((current + 1 + t) % count, t % 3 == 0 or (1 + t) % count == 0)
-            )
-        best = min((candidate(*rival) for rival in rivals), key=lambda c: c.value)
-        memory.update(warp=best.index, fit=best.memory, turn=turn + 1, n=len(X))
+            rivals += [(index, True) for index in range(plain % 2, count, 2)]
+        elif turn % K.get("per", 2) == 0:
+            ch = K.get("ch", (1, -1, 0, 2, -2))
+            step = ch[turn // K.get("per", 2) % len(ch)]
+            if not 0 <= current + step < count:
+                step = -step
+            rivals.append((min(max(current + step, 0), count - 1), step == 0 or str(current + step) not in fits or (K.get("cold", 0) and turn % 4 == 0)))
+        ranked = sorted((candidate(*rival) for rival in rivals), key=lambda c: c.value)
+        fits.update({str(c.index): c.memory for c in ranked[::-1]})
+        best = ranked[0]
+        memory.update(warp=best.index, turn=turn + 1, n=len(X))
 
         warp, z = best.warp, best.warp(y)
         if modeler.surrogate is None:

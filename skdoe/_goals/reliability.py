@@ -55,7 +55,13 @@ class Limit:
 
     def __call__(self, points: Any) -> Array:
         """The probability of failure at each of the points."""
-        return special.ndtr(self.margin(self.space.cube_of(points)))
+        return self.chance(self.space.cube_of(points))
+
+    def chance(self, X: Array) -> Array:
+        return special.ndtr(self.margin(X))
+
+    def is_crossed(self, values: Array) -> Array:
+        return self.sign * (values - self.threshold) > 0
 
     def __repr__(self) -> str:
         return "<probability of failure at given points>"
@@ -88,25 +94,12 @@ class Reliability(Goal):
     def plan(self, situation: Situation, n: int, memory: Memory) -> list[Move]:
         if not np.ptp(situation.Y):
             return []
-        context, rng = self.informed(situation, memory), np.random.default_rng(situation.seed)
-        X, weights, margin = self._limit(context.posterior).sample(
-            _SEARCH_SAMPLE, situation.seed, K.get("wid", 1.5)
-        )
-        memory["probability"] = _probability(weights, special.ndtr(margin))
-        doubt = np.log(weights + 1e-300) + special.log_ndtr(-np.minimum(np.abs(margin), 1e3))
-        points, point_weights = _thin(X, weights, special.softmax(doubt), _INTEGRATION_POINTS, rng)
-        # Candidates are drawn more evenly, since the best may lie beside the bulk of the doubt.
-        candidates = X[np.argsort(-doubt / 2 - rng.gumbel(size=len(X)))[: max(_CANDIDATES, 4 * n)]]
-        region = (
-            situation.region if situation.region.is_listed else situation.region.listing(candidates)
-        )
-        return [
-            Move(
-                n,
-                self.acquisition,
-                replace(context, _region=region, _measure=(points, point_weights)),
-            )
-        ]
+        context = self.informed(situation, memory)
+        measure, candidates, memory["probability"] = _doubts(self._limit(context.posterior), situation.seed)
+        region = situation.region
+        if not region.is_listed:
+            region = region.listing(candidates[: max(_CANDIDATES, 4 * n)])
+        return [Move(n, self.acquisition, replace(context, _region=region, _measure=measure))]
 
     def blank(self) -> dict[str, Any]:
         return super().blank() | {
@@ -117,7 +110,9 @@ class Reliability(Goal):
 
     def conclude(self, situation: Situation, memory: Memory) -> dict[str, Any]:
         fields = super().conclude(situation, memory)
-        limit = self._limit(fields["surrogate"]._context.posterior)
+        surrogate = fields["surrogate"]
+        limit = self._limit(surrogate._context.posterior)
+        surrogate._context = replace(surrogate._context, _measure=_doubts(limit, situation.seed)[0])
         probability, interval = _estimate(limit, situation, _FINAL_SAMPLE)
         return fields | {"probability": probability, "interval": interval, "probability_at": limit}
 
@@ -134,6 +129,17 @@ class Reliability(Goal):
             if not max(high - probability, probability - low) < (target + slack) * probability:
                 return False
         return True
+
+
+def _doubts(limit: Limit, seed: int) -> tuple[tuple[Array, Array], Array, float]:
+    """Return weighted points whose side is in doubt, candidates to evaluate, and a rough estimate."""
+    rng = np.random.default_rng(seed)
+    X, weights, margin = limit.sample(_SEARCH_SAMPLE, seed, K.get("wid", 1.5))
+    doubt = np.log(weights + 1e-300) + special.log_ndtr(-np.minimum(np.abs(margin), 1e3))
+    measure = _thin(X, weights, special.softmax(doubt), _INTEGRATION_POINTS, rng)
+    # Candidates are drawn more evenly, since the best may lie beside the bulk of the doubt.
+    candidates = X[np.argsort(-doubt / 2 - rng.gumbel(size=len(X)))]
+    return measure, candidates, _probability(weights, special.ndtr(margin))
 
 
 def _probability(weights: Array, chances: Array) -> float:
@@ -175,7 +181,7 @@ def _estimate(limit: Limit, situation: Situation, n: int) -> tuple[float, tuple[
     draws += point_weights @ ((excess + errors > 0) * 1.0 - (excess > 0))
     low, high = np.quantile(draws, [0.025, 0.975])
 
-    crossed = limit.sign * (situation.Y[:, 0] - limit.threshold) > 0
+    crossed = limit.is_crossed(situation.Y[:, 0])
     if crossed.all() or not crossed.any():
         # The threshold was never crossed, so only the model's tail bounds the other outcome. With
         # a constant output there is no model to trust, and the rule of three takes its place.

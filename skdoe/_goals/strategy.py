@@ -29,30 +29,24 @@ class Strategy:
         if self.situation.region.is_listed or not goal.space.ordered.any():
             return [Move(n, goal.acquisition, self.context)]
         self.solved = mem.setdefault("solved", [])
-        cycle = K.get("cyc", "gl") if goal.trust_region else "g"
-        if goal.leave_basins and K.get("leave", 1) and self.leader_state() is not None:
-            cycle = (
-                K.get("cyc2", "rrl")
-                if self.leader_state() > K.get("done", -18)
-                else K.get("cyc3", "rrrg")
-            )
+        x = self.context._anchor
+        self.home = None
+        for q in list(self.solved):
+            if self.inside(x[None], q)[0]:
+                if self.value(x) < q["y"] - K.get("reopen", 0.05) * self.spread:
+                    self.solved.remove(q)
+                else:
+                    self.home = q
+        self.extra = [] if self.home else [{"x": x, "L": self.model.lengths}]
+        cycle = K.get("cyc", "gl") if n < 4 else K.get("bcyc", "gl")
+        if goal.leave_basins and K.get("leave", 1) and self.home is not None:
+            cycle = K.get("cyc2", "erl") if self.home["gain"] > K.get("done", -18) else K.get("cyc3", "ererg")
         turn = mem.get("turn", 0)
         mem["turn"] = turn + n
         kinds = Counter(cycle[(turn + i) % len(cycle)] for i in range(n))
-        make = {"g": self.whole, "l": self.local, "r": self.rival}
-        out = [make[k](kinds[k]) for k in "lrg" if kinds[k]]
+        make = {"g": self.whole, "l": self.local, "r": self.rival, "e": self.elsewhere}
         mem["last"] = "".join(kinds)
-        return out
-
-    def leader_state(self):
-        x = self.context._anchor
-        for s in self.solved:
-            if (
-                self.connected(x[None], np.array(s["x"]))[0]
-                and self.value(x) > s["y"] - K.get("reopen", 0.02) * self.spread
-            ):
-                return s["gain"]
-        return None
+        return [make[k](kinds[k]) for k in "lreg" if kinds[k]]
 
     def value(self, x):
         return self.goal.sign * self.situation.Y[np.abs(self.situation.X - x).sum(1).argmin(), 0]
@@ -62,110 +56,83 @@ class Strategy:
         v = self.goal.sign * self.situation.Y[:, 0]
         return np.quantile(v[: max(10, self.goal.n_initial())], 0.25) - v.min() + 1e-300
 
-    def connected(self, X, c):
-        t = np.linspace(0, 1, 8)[:, None, None]
-        path = X + t * (c - X)
-        m = self.model.posterior.mean(path.reshape(-1, X.shape[1])).reshape(8, len(X))
-        return (m - np.minimum.accumulate(m, 0)).max(0) < K.get("hump", 0.05)
+    def inside(self, X, q):
+        c = np.array(q["x"])
+        dist = np.sqrt((((X - c) / np.minimum(q["L"], K.get("zl", 1.0))) ** 2).sum(1))
+        near = dist < K.get("R", 2.5)
+        test = near & (dist > K.get("R0", 0.2))
+        if test.any():
+            t = np.linspace(0, 0.9, 6)[:, None, None]
+            path = X[test] + t * (c - X[test])
+            m = self.model.posterior.mean(path.reshape(-1, X.shape[1])).reshape(6, -1)
+            near[test] = (m - np.minimum.accumulate(m, 0)).max(0) < K.get("hump", 0.2)
+        return near
+
+    def outside(self, X):
+        ok = np.ones(len(X), bool)
+        for q in self.solved + self.extra:
+            ok[ok] = ~self.inside(X[ok], q)
+        return ok
 
     def whole(self, size):
         return Move(size, self.goal.acquisition, self.context)
 
     def local(self, size):
-        return self.descend(
-            size,
-            self.context._anchor,
-            np.arange(len(self.situation.X)),
-            "local",
-            self.context,
-            self.model,
-        )
+        return self.descend(size, self.situation, "local", self.context, self.model)
 
-    def descend(self, size, center, rows, name, context, model, allowed=None):
-        s, d = self.situation, len(self.goal.space.free)
+    @cached_property
+    def rest(self):
+        s = self.situation
+        free = self.outside(s.X)
+        if free.sum() < 3 or not np.ptp(s.Y[free, 0]) or not (s.Y[free, 1:] <= 0).all(1).any():
+            return None
+        sub = replace(s.only(free), region=replace(s.region, allowed=self.outside))
+        if K.get("rfit", 1):
+            model = self.goal.objective.fit(sub, self.memory.setdefault("rest", {}))
+        else:
+            model = self.model._replace(y=self.model.y[free])
+        return sub, self.goal.context_of(sub, model, self.context._feasibility), model
+
+    def elsewhere(self, size):
+        return self.whole(size) if self.rest is None else Move(size, self.goal.acquisition, self.rest[1])
+
+    def rival(self, size):
+        return self.whole(size) if self.rest is None else self.descend(size, self.rest[0], "rival", *self.rest[1:])
+
+    def descend(self, size, s, name, context, model):
+        d, center = len(self.goal.space.free), context._anchor
         ordered = self.goal.space.ordered
-        L = np.clip(model.lengths, 1e-3, K.get("lmax", 2.0))
+        lengths = model.lengths
+        L = np.clip(lengths, 1e-3, K.get("lmax", 2.0))
         L = L / np.exp(np.log(L).mean())
-        dist = np.sqrt((((s.X[rows] - center) / L) ** 2).mean(1))
+        dist = np.sqrt((((s.X - center) / L) ** 2).mean(1))
         order = np.argsort(dist)
-        k = min(int(K.get("ka", 1) * d + K.get("kb", 2)), len(rows) - 1)
-        radius = np.where(
-            ordered, np.minimum(K.get("rf", 1.0) * dist[order[k]] * L, K.get("rmax", 0.3)), 1.0
-        )
+        k = min(int(K.get("ka", 1) * d + K.get("kb", 2)), len(s.X) - 1)
+        radius = np.where(ordered, np.minimum(K.get("rf", 1.0) * dist[order[k]] * L, K.get("rmax", 0.3)), 1.0)
         radius = np.maximum(radius, self.goal.space.least_radius)
         m = int(K.get("ma", 4) * d + K.get("mb", 8))
-        if (
-            K.get("lm", 1)
-            and len(rows) > m
-            and self.goal.modeler.surrogate is None
-            and np.ptp(s.Y[rows[order[:m]], 0])
-        ):
-            near = s.only(np.sort(rows[order[:m]]))
+        if len(s.X) > m and self.goal.modeler.surrogate is None and np.ptp(s.Y[order[:m], 0]):
+            near = s.only(np.sort(order[:m]))
             size_ = np.where(ordered, np.maximum(np.ptp(near.X, axis=0), radius), 1.0)
             model = self.goal.objective.fit(near, self.memory.setdefault(name, {}), size_)
             context = self.goal.context_of(near, model, context._feasibility)
-        context = replace(
-            context,
-            _region=replace(s.region.around(center, radius), allowed=allowed),
-            _anchor=center,
-        )
+        context = replace(context, _region=s.region.around(center, radius), _anchor=center)
 
         def review(X):
-            if not len(X):
-                return
-            gain = ExpectedImprovement()._prepare(context)(X[:1])[0] + np.log(
-                model.warp.stretch(np.array([context.best]))[0] / self.spread
-            )
+            gain = ExpectedImprovement()._prepare(context)(X[:1])[0] + np.log(model.warp.stretch(np.array([context.best]))[0] / self.spread)
             value = self.value(center)
             lead = max(value - self.value(self.context._anchor), 0) / self.spread
-            self.memory["gain"] = float(gain)
-            mine = (
-                [q for q in self.solved if self.connected(center[None], np.array(q["x"]))[0]]
-                if name == "local"
-                else []
-            )
-            for q in mine:
-                self.solved.remove(q)
-            if gain < np.log(K.get("solve", 3e-3) * (3 if mine else 1) + K.get("gap", 0.02) * lead):
-                self.solved.append({"x": center.tolist(), "y": float(value), "gain": float(gain)})
+            if name == "local" and self.home is not None:
+                self.home["gain"] = float(gain)
+                if gain > np.log(K.get("solve", 3e-3) * 5):
+                    self.solved.remove(self.home)
+                return
+            v = self.goal.sign * s.Y[:, 0]
+            own = np.quantile(v[: max(10, self.goal.n_initial())], 0.25) - v.min() + 1e-300
+            low = gain + np.log(self.spread / own) < np.log(K.get("solve", 3e-3) * (1 + K.get("gap", 2) * min(lead, 1)))
+            self.memory["low" + name] = count = (self.memory.get("low" + name, 0) + size) * bool(low)
+            if count >= K.get("twice", 2):
+                self.memory["low" + name] = 0
+                self.solved.append({"x": center.tolist(), "y": float(value), "gain": float(gain), "L": lengths.tolist()})
 
         return Move(size, self.goal.acquisition, context, review)
-
-    def rival(self, size):
-        s = self.situation
-        free = (s.Y[:, 1:] <= 0).all(1)
-        for q in self.solved:
-            free &= ~self.connected(s.X, np.array(q["x"]))
-            free &= np.sqrt((((s.X - q["x"]) / self.model.lengths) ** 2).sum(1)) > K.get("ex", 0.5)
-        if not free.any():
-            return self.whole(size)
-        merit = np.where(free, self.model.y, np.inf)
-        i = merit.argmin()
-        context = replace(self.context, best=merit[i])
-
-        def allowed(X):
-            ok = np.ones(len(X), bool)
-            for q in self.solved:
-                ok &= ~self.connected(X, np.array(q["x"]))
-            return ok
-
-        model, rows = self.model, np.flatnonzero(free)
-        if K.get("rfit", 0) and len(rows) > 4 and np.ptp(s.Y[rows, 0]):
-            sub = s.only(rows)
-            model = self.goal.objective.fit(sub, self.memory.setdefault("rest", {}))
-            context = self.goal.context_of(sub, model, context._feasibility)
-        if K.get("rglob", 0) and self.memory["turn"] % K["rglob"] == 0:
-            return Move(
-                size,
-                self.goal.acquisition,
-                replace(context, _anchor=s.X[i], _region=replace(s.region, allowed=allowed)),
-            )
-        return self.descend(
-            size,
-            s.X[i],
-            rows if len(rows) > 2 else np.arange(len(s.X)),
-            "rival",
-            context,
-            model,
-            allowed if K.get("al", 1) else None,
-        )

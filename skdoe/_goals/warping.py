@@ -7,52 +7,55 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Array
+from .modelling import K
 
 _PENALTY_GAP = 1e3
 
 
 @dataclass(frozen=True)
 class Warp:
-    """sign·y, capped at `cap`; then log(· − floor), if there is a floor; then standardised."""
+    """sign·y, capped at `cap`; then the logarithm of its distance to `pole`; then standardised.
+
+    A pole below the values (`side` 1) tames a steep function. One above them (`side` −1) opens
+    up narrow wells in a plateau. With `side` 0 there is no logarithm.
+    """
 
     sign: float = 1.0
     cap: float = np.inf
-    floor: float | None = None
+    side: float = 0.0
+    pole: float = 0.0
     center: float = 0.0
     scale: float = 1.0
 
     @classmethod
-    def of(cls, y: Array, sign: float, strength: float | None, cap: float = np.inf) -> Warp:
-        """The floor lies `strength` times the median excess below the best value."""
-        values = np.minimum(sign * y, cap)
+    def of(cls, y: Array, sign: float, gap: float, cap: float = np.inf) -> Warp:
+        """The pole lies |gap| typical distances from the nearest value: below if gap is positive."""
+        side = np.sign(gap)
+        values = side * np.minimum(sign * y, cap)
         excess = values - values.min()
-        floor = None
-        if strength is not None and excess.any():
-            gap = strength * np.median(excess[excess > 0])
-            floor = values.min() - max(gap, 1e-12 * abs(values.min()))
-        warp = cls(sign, cap, floor)
+        warp = cls(sign, cap)
+        if excess.any():
+            typical = np.quantile(excess[excess > 0], 0.5 if side > 0 else K.get("mq", 0.25))
+            distance = max(abs(gap) * typical, 1e-12 * abs(values.min()))
+            warp = cls(sign, cap, side, side * (values.min() - distance))
         z = warp(y)
         return replace(warp, center=z.mean(), scale=z.std() or 1.0)
 
     def __call__(self, y: Array) -> Array:
         z = np.minimum(self.sign * y, self.cap)
-        if self.floor is not None:
-            z = np.log(
-                np.maximum(
-                    z - self.floor, 1e-3 * np.exp(self.center - 6 * self.scale) * (z <= self.floor)
-                )
-            )
+        if self.side:
+            distance = self.side * (z - self.pole)  # only a made-up value can lie beyond the pole
+            beyond = np.exp(self.side * self.center - 10 * self.scale)
+            z = self.side * np.log(np.where(distance > 0, distance, beyond))
         return (z - self.center) / self.scale
 
     def inverse(self, z: Array) -> Array:
         z = self.center + self.scale * z
-        return self.sign * (z if self.floor is None else self.floor + np.exp(z))
+        return self.sign * (self.pole + self.side * np.exp(self.side * z) if self.side else z)
 
     def stretch(self, z: Array) -> Array:
         """|dy/dz|."""
-        if self.floor is None:
-            return np.full_like(z, self.scale)
-        return self.scale * np.exp(self.center + self.scale * z)
+        return self.scale * np.exp(self.side * (self.center + self.scale * z))
 
 
 def penalty_cap(values: Array, n_spread: int) -> float:

@@ -51,6 +51,7 @@ class StoredStudy(Study):
             self._check_file(database)
             if not self._pull(database):
                 self._push(database)
+            leases.living(self.path)  # which clears away the files of dead processes
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lease": None}

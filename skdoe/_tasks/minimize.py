@@ -90,7 +90,7 @@ def minimize(
           their number, `x0` included. ``constraint_vals`` too, with `n_constraints`.
         - ``success``, ``message``: whether a feasible value was found, and why the run stopped.
         - ``surrogate``: the final model, with ``predict(points, return_std)``.
-        - ``history``: as :meth:`Optimizer.history`.
+        - ``history``, ``direction``: as :meth:`Optimizer.history`, and as given.
 
     Examples
     --------

@@ -152,12 +152,15 @@ class Context:
         """
         if self._region is None:
             raise ValueError("Only a context that the loop built has a region to search.")
-        score = acquisition._bind(self)
-        if self._feasibility is not None:
-            gain = score if score.is_log else LogExcess(score, self.points[:64])
-            score = Total([gain, self._feasibility])
         rng = np.random.default_rng([self.seed, len(self.X)])
-        return maximize(score, self._region, self._anchor, rng, self._n_jobs)
+        return maximize(self._score(acquisition), self._region, self._anchor, rng, self._n_jobs)
+
+    def _score(self, acquisition: Acquisition) -> Score:
+        """The criterion, times the chance that a point is feasible."""
+        score = acquisition._bind(self)
+        if self._feasibility is None:
+            return score
+        return Total([score if score.is_log else LogExcess(score, self.points[:64]), self._feasibility])
 
 
 class Acquisition(BaseEstimator):

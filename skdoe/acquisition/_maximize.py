@@ -42,7 +42,7 @@ def maximize(
     X = found.climb(found.starts(_STARTS))
     if region.space.discrete:
         found.step_and_climb(X)
-    if region.allowed or (region.constraints and region.constraints.predicates):
+    if found.met_a_wall and (region.allowed or region.constraints):
         found.wander(rng, rounds=2)  # gradients know nothing of these walls
     return found.best
 
@@ -83,7 +83,7 @@ class _Found:
 
     def __init__(self, score: Score, region: Region, X: Array, n_jobs: int | None) -> None:
         self.score, self.region, self.n_jobs = score, region, n_jobs
-        self.X, self.values = X, self._scores(X)
+        self.X, self.values, self.met_a_wall = X, self._scores(X), False
         if not np.isfinite(self.values).any():
             raise ValueError("The acquisition gave no finite score.")
 
@@ -98,9 +98,11 @@ class _Found:
             values = self.score(X)
         return np.where(np.isnan(values), -np.inf, values)
 
-    def add(self, X: Array) -> None:
+    def add(self, X: Array) -> int:
+        """Score those of the points that the region admits, and return their number."""
         if len(X := X[self.region.admits(X)]):
             self.X, self.values = np.vstack([self.X, X]), np.append(self.values, self._scores(X))
+        return len(X)
 
     def _widths(self, X: Array) -> Array:
         """Criteria vary on the scale of the distance to the nearest observation."""
@@ -127,7 +129,7 @@ class _Found:
             X = np.array([constraints.solve(self._loss, x, region.low, region.high) for x in X[:2]])
         else:
             X = self._climb_together(X)
-        self.add(X)
+        self.met_a_wall |= self.add(X) < len(X)
         return X
 
     def _loss(self, x: Array) -> tuple[float, Array]:
@@ -156,7 +158,7 @@ class _Found:
 
         reach = np.where(units > 0, units, np.inf)
         bounds = Bounds(((low - X) / reach).ravel(), ((high - X) / reach).ravel())
-        options = {"maxfun": 25, "maxls": 4, "ftol": 1e-3, "gtol": 1e-2}
+        options = {"maxfun": 15, "maxls": 4, "ftol": 1e-2, "gtol": 1e-2}
         minimize(
             loss, np.zeros(X.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )

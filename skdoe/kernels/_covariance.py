@@ -68,8 +68,6 @@ class Covariance(ABC):
 
     def diag(self, A: Array) -> Array:
         """The latent variance at each of the (m, d) points."""
-        if self.stationary:
-            return np.full(len(A), self(A[:1], A[:1]).sum())
         return self(A[:, None], A[:, None])[:, 0, 0]
 
     def white(self, A: Array) -> Array | float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -127,6 +128,14 @@ class Scaled(Covariance):
             return np.concatenate([metric, pulled.theta()], axis=-1)
 
         return Linearization(value, wrt_theta, lambda W: pull(W).first() * a.slope)
+
+    @cached_property
+    def _variance(self) -> float:
+        origin = np.zeros((1, len(self.metric.groups)))
+        return self.form(origin, origin)[0][0, 0]
+
+    def diag(self, A: Array) -> Array:
+        return np.full(len(A), self._variance)
 
     def prior(self, spread: Array, variance: float) -> Array:
         return np.hstack([self.metric.prior(spread), self.form.prior(variance)])

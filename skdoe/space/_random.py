@@ -64,7 +64,12 @@ class Marginal(Dimension):
         return self._values
 
 
-class _Correlated(Space):
+class _Random(Space):
+    def spread_as_law(self, U: Array) -> Array:
+        return to_cube(special.ndtri(np.clip(U, 1e-3, 1 - 1e-3)))
+
+
+class _Correlated(_Random):
     """A multivariate normal, whose cube coordinates are whitened."""
 
     def __init__(self, law: Any) -> None:
@@ -107,4 +112,4 @@ def parse_inputs(inputs: Any) -> Space:
             )
     if not laws:
         raise ValueError("inputs must hold at least one distribution.")
-    return Space([{name: Marginal(law) for name, law in laws.items()}], keyed)
+    return _Random([{name: Marginal(law) for name, law in laws.items()}], keyed)

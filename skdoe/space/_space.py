@@ -83,6 +83,10 @@ class Space:
 
     # Codes and the cube
 
+    def spread_as_law(self, U: Array) -> Array:
+        """Turn uniform numbers into those for which `from_unit` follows the parameters' law."""
+        return U
+
     def from_unit(self, U: Array) -> Array:
         """Codes for uniform numbers, one column for each free parameter."""
         codes = self._fixed_codes(len(U))

@@ -3,6 +3,7 @@
 import pickle
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
@@ -25,6 +26,7 @@ class Dask(FuturePool):
     def __init__(self, function: Callable[..., Any], timeout: float | None, client: Any) -> None:
         super().__init__(function, timeout)
         self.client = client
+        self._threads: dict[str, int] = {}
         self.may_share_process = client.scheduler.address.startswith("inproc")
         # As the result of a task, unlike scattered data, it comes back if its workers are lost.
         with warnings.catch_warnings():
@@ -34,13 +36,17 @@ class Dask(FuturePool):
             )
 
     def _n_workers(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)  # one task wakes an adaptive cluster
+        self._threads = self.client.nthreads()
+        return max(sum(self._threads.values()), 1)  # one task wakes an adaptive cluster
 
     def _launch(self, task: Task) -> None:
-        future = self.client.submit(
-            _evaluate, self.shared, shipping.pack(task.arguments), pure=False
-        )
-        self._watch(future, Running(task))
+        # Left to itself, the scheduler would queue tasks on the workers that hold the data.
+        free = Counter(self._threads)
+        free.subtract(run.worker for run in (*self.running.values(), *self.hung.values()))
+        worker = max(self._threads, key=free.__getitem__, default=None)
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        arguments = shipping.pack(task.arguments)
+        self._watch(self.client.submit(_evaluate, self.shared, arguments, pure=False, **place), Running(task, worker))
 
     def _outcome(self, future: Any, run: Running) -> Any:
         try:
@@ -53,16 +59,16 @@ class Dask(FuturePool):
     def _under_way(self) -> list[Any]:
         places = {key: worker for worker, keys in self.client.processing().items() for key in keys}
         for future, run in self.running.items():
-            if places.get(future.key) != run.worker:  # moved, after its worker was lost
-                run.worker, run.since = places.get(future.key), None
-        return [future for future, run in self.running.items() if run.worker]
+            if places.get(future.key, run.worker) != run.worker:  # moved, after its worker was lost
+                run.worker, run.since = places[future.key], None
+        return [future for future in self.running if future.key in places]
 
     def _stop(self, future: Any, run: Running) -> None:
         if self.client.run(_has_nanny, workers=[run.worker])[run.worker]:
             future.cancel()
             self.client.restart_workers([run.worker], raise_for_error=False)
         else:
-            self.hung.append(future)
+            self.hung[future] = run
 
 
 def _evaluate(function: Callable[..., Any], packed_arguments: bytes) -> Any:

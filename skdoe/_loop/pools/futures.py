@@ -41,7 +41,7 @@ class FuturePool(Pool):
         super().__init__(shipping.Configured(function))
         self.timeout, self.name = timeout, shipping.new_name()
         self.running: dict[Any, Running] = {}
-        self.hung: list[Any] = []  # futures that overran, and still occupy a worker
+        self.hung: dict[Any, Running] = {}  # futures that overran, and still occupy a worker
         self.stand_in: Isolated | None = None
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -69,7 +69,7 @@ class FuturePool(Pool):
     def slots(self) -> int:
         if self.stand_in is not None:
             return self.stand_in.slots
-        self.hung = [future for future in self.hung if not future.done()]
+        self.hung = {future: run for future, run in self.hung.items() if not future.done()}
         return max(self._n_workers() - len(self.hung), 1)
 
     @property
@@ -182,7 +182,7 @@ class Futures(FuturePool):
         return _AGAIN
 
     def _stop(self, future: Any, run: Running) -> None:
-        self.hung.append(future)
+        self.hung[future] = run
 
 
 class Isolated(FuturePool):

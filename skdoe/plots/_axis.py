@@ -1,0 +1,72 @@
+"""A parameter as the axis of a plot: linear, logarithmic, or a row of categories."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from ..space._dimensions import Choices, Dimension
+from ..space._space import Space
+from ._canvas import text
+
+_MOST_TICKS = 16
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`codes` is a grid over the parameter's range, in the order in which it is drawn."""
+
+    name: str
+    entry: int
+    dimension: Dimension
+    codes: Array
+
+    @classmethod
+    def of(cls, space: Space, entry: int, count: int, span: tuple[float, float] = (0, 1)) -> Axis:
+        dimension = space.dimensions[entry]
+        codes = dimension.quantile(np.linspace(*span, count if dimension.ordered else int(dimension.size)))
+        return cls(space.label(entry), entry, dimension, codes[np.sort(np.unique(codes, return_index=True)[1])])
+
+    @property
+    def is_categorical(self) -> bool:
+        return not self.dimension.ordered or not np.isfinite(self.dimension.numbers(self.codes)).all()
+
+    def positions(self, codes: Array | None = None) -> Array:
+        codes = self.codes if codes is None else codes
+        return codes if self.is_categorical else self.dimension.numbers(codes)
+
+    def decorate(self, ax: Any, which: str = "x") -> None:
+        settings: dict[str, Any] = {"label": text(self.name)}
+        if self.is_categorical:
+            shown = self.codes[:: -(-len(self.codes) // _MOST_TICKS)]
+            labels = [text(self.dimension.value(code)) for code in shown]
+            is_crowded = which == "x" and sum(map(len, labels)) > 24
+            style = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            getattr(ax, f"set_{which}ticks")(shown, labels, **style)
+            settings["lim"] = (-0.5, self.dimension.size - 0.5)
+        elif self._is_log():
+            settings["scale"] = "log"
+        elif not (self.positions() % 1).any():
+            getattr(ax, f"{which}axis").get_major_locator().set_params(integer=True)
+        ax.set(**{which + name: value for name, value in settings.items()})
+
+    def _is_log(self) -> bool:
+        values = self.positions()
+        if isinstance(self.dimension, Choices) and values.min() > 0:  # evenly spaced in the logarithm?
+            return bool(values.max() > 20 * values.min() and np.median(values) < 0.25 * values.max())
+        return self.dimension.log
+
+
+def entries(space: Space, parameters: Sequence[Any] | None) -> list[int]:
+    """The entries of the named parameters, or of all that are free."""
+    if parameters is None:
+        return list(space.free)
+    parameters = [parameters] if isinstance(parameters, str | int) else parameters
+    found = [i for name in parameters for i in space.free if space.names[i] == space.names[space.entry(name)]]
+    if len(found) < len(parameters):
+        raise ValueError(f"Some of the parameters {list(parameters)} are fixed, so there is nothing to plot.")
+    return found

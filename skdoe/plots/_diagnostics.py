@@ -1,0 +1,116 @@
+"""Checking a surrogate, and a design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.utils import check_array
+
+from .._base.types import Array
+from ._canvas import Display, text
+
+_MOST_INPUTS = 10
+
+
+class LeaveOneOutDisplay(Display):
+    """Leave-one-out predictions against the data, and their standardised residuals.
+
+    With an honest model, the points on the left follow the diagonal within their bars, and those
+    on the right follow theirs.
+
+    Attributes
+    ----------
+    observed, mean, std : ndarray of shape (n,)
+    """
+
+    def __init__(self, observed: Array, mean: Array, std: Array) -> None:
+        self.observed, self.mean, self.std = observed, mean, std
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, output: int = 0, ax: Any = None) -> Self:
+        """Plot the diagnostics of a fitted surrogate.
+
+        Parameters
+        ----------
+        estimator : fitted KrigingRegressor, CoKrigingRegressor or RBFInterpolator
+        output : int, default=0
+            Which output, if there are several.
+        ax : matplotlib Axes or two of them, default=None
+
+        Returns
+        -------
+        display : LeaveOneOutDisplay
+        """
+        if not hasattr(estimator, "loo_predict"):
+            raise ValueError(f"Expected a fitted skdoe regressor, which has loo_predict; got {estimator!r:.80}.")
+        mean, std = estimator.loo_predict()
+        std = np.sqrt(std**2 + getattr(estimator, "_known", 0.0))  # residuals hold known noise too
+        columns = [np.column_stack([a]) for a in (estimator.y_train_, mean, std)]
+        if output not in range(columns[0].shape[1]):
+            raise ValueError(f"output must be a position below {columns[0].shape[1]}; got {output!r}.")
+        return cls(*(column[:, output] for column in columns)).plot(ax)
+
+    def _layout(self) -> tuple[int, int]:
+        return 2, 2
+
+    def _draw(self, axes: Any) -> None:
+        usable = (self.std > 0) & np.isfinite(self.std)
+        z = np.sort((self.observed - self.mean)[usable] / self.std[usable])
+        axes[0].errorbar(self.observed, self.mean, 2 * np.where(usable, self.std, 0), fmt=".", ecolor="0.75")
+        axes[0].set(xlabel="Observed", ylabel="Predicted without it, ± 2 deviations")
+        axes[1].plot(special.ndtri((np.arange(len(z)) + 0.5) / len(z)), z, ".")
+        axes[1].set(xlabel="Normal quantile", ylabel="Standardised residual")
+        axes[1].set_title(f"{np.sum(np.abs(z) < 1.96)} of {len(z)} within ± 1.96", fontsize="medium")
+        for ax, start in zip(axes, (self.observed.mean(), 0), strict=True):
+            ax.axline((start, start), slope=1, c="k", lw=0.8)
+
+
+class DesignDisplay(Display):
+    """A design projected on each pair of inputs, with ticks for its projection on each input.
+
+    Attributes
+    ----------
+    design : ndarray of shape (n, d)
+    """
+
+    def __init__(self, design: Array, names: Sequence[Any]) -> None:
+        self.design, self.names = design, names
+        self._pairs = list(combinations(range(design.shape[1]), 2)) or [(0, 0)]
+
+    @classmethod
+    def from_design(cls, design: ArrayLike, *, names: Sequence[str] | None = None, ax: Any = None) -> Self:
+        """Plot a design of up to 10 inputs.
+
+        Parameters
+        ----------
+        design : array-like of shape (n, d)
+        names : sequence of str, default=None
+            By default a DataFrame's columns, or x0, x1 and so on.
+        ax : matplotlib Axes or array of them, default=None
+
+        Returns
+        -------
+        display : DesignDisplay
+        """
+        X = check_array(design, dtype=float)
+        labels = list(getattr(design, "columns", [f"x{i}" for i in range(X.shape[1])]) if names is None else names)
+        if X.shape[1] > _MOST_INPUTS or len(labels) != X.shape[1]:
+            raise ValueError(f"A design needs at most {_MOST_INPUTS} columns and a name for each; got {X.shape[1]} and {len(labels)}.")
+        return cls(X, labels).plot(ax)
+
+    def _layout(self) -> tuple[int, int]:
+        count = len(self._pairs)
+        return count, min(count, 3 if count < 10 else 5)
+
+    def _draw(self, axes: Any) -> None:
+        for ax, (i, j) in zip(axes, self._pairs, strict=True):
+            x, y, edge = self.design[:, i], self.design[:, j], np.zeros(len(self.design))
+            ax.plot(x, y, "o", ms=4)
+            ax.plot(x, edge, "k|", transform=ax.get_xaxis_transform())
+            ax.plot(edge, y, "k_", transform=ax.get_yaxis_transform())
+            ax.set(xlabel=text(self.names[i]), ylabel=text(self.names[j]), box_aspect=1)

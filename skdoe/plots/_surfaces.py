@@ -1,0 +1,168 @@
+"""A surrogate over one or two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._base.types import Array
+from ..space._random import to_cube
+from ._axis import Axis, entries
+from ._canvas import Display, result_of, surrogate_of
+
+_GRID = {1: 300, 2: 70}
+
+
+class Slice:
+    """A grid over one or two parameters, with the others as at a given point."""
+
+    def __init__(self, result: OptimizeResult, parameters: Sequence[Any] | None, at: Any) -> None:
+        space = surrogate_of(result)._space
+        codes, span = space.codes(list(result.x_iters)), (0.0, 1.0)
+        center = space.decode(np.full((1, space.width), 0.5))[0]
+        if at is not None or result.get("x") is not None:
+            center = space.code(result.x if at is None else at)
+        chosen = [i for i in entries(space, parameters) if i and not np.isnan(center[i])]
+        if parameters is None:
+            chosen = chosen[:2]
+        if len(chosen) not in _GRID:
+            raise ValueError(f"parameters must name one or two that are free at the point shown; got {parameters!r}.")
+        if "probability" in result:  # the cube reaches far beyond anything that matters
+            reach = max(np.abs(space.encode(codes) - 0.5).max() * 1.1, float(to_cube(np.array(4.0))) - 0.5)
+            span = (max(0.5 - reach, 0.0), min(0.5 + reach, 1.0))
+        self.axes = [Axis.of(space, i, _GRID[len(chosen)], span) for i in chosen]
+        mesh = np.meshgrid(*(axis.codes for axis in self.axes))
+        grid = np.tile(center, (mesh[0].size, 1))
+        grid[:, chosen] = np.column_stack([m.ravel() for m in mesh])
+        self.shape, self.cube = mesh[0].shape, space.encode(grid)
+        rows = codes[:, 0] == center[0]
+        self.runs = [axis.positions(codes[rows, axis.entry]) for axis in self.axes]
+        self.values, self.positions = result.func_vals[rows], [axis.positions() for axis in self.axes]
+
+    def decorate(self, ax: Any) -> None:
+        for axis, which in zip(self.axes, "xy", strict=False):
+            axis.decorate(ax, which)
+
+    def paint(self, ax: Any, values: Array, title: str, **style: Any) -> None:
+        self.decorate(ax)
+        ax.figure.colorbar(ax.pcolormesh(*self.positions, values, shading="nearest", **style), ax=ax)
+        ax.set_title(title)
+
+
+class SurrogateDisplay(Display):
+    """The surrogate and its criterion, along one parameter or over two.
+
+    Attributes
+    ----------
+    mean, lower, upper, criterion : ndarray
+        On the grid. The band is two deviations wide on each side.
+    """
+
+    def __init__(self, grid: Slice, mean: Array, lower: Array, upper: Array, criterion: Array) -> None:
+        self._grid, self.mean, self.lower, self.upper, self.criterion = grid, mean, lower, upper, criterion
+
+    @classmethod
+    def from_result(cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None) -> Self:
+        """Plot a run's surrogate, with all its evaluations projected on the slice.
+
+        Parameters
+        ----------
+        result : result, Optimizer or fitted search
+        parameters : one or two names, or positions in a box, default=None
+            By default the first two that are free.
+        at : point, default=None
+            The values of the other parameters. By default the best point, or else the centre.
+        ax : matplotlib Axes or array of them, default=None
+            There are two panels for one parameter, and three for two.
+
+        Returns
+        -------
+        display : SurrogateDisplay
+        """
+        result = result_of(result)
+        grid, surrogate = Slice(result, parameters, at), surrogate_of(result)
+        mean, variance = surrogate._context.posterior.predict(grid.cube)
+        middle, *ends = surrogate._warp.inverse(mean + np.outer([0, -2, 2], np.sqrt(variance)))
+        fields = middle, *np.sort(ends, axis=0), surrogate._criterion(grid.cube)
+        return cls(grid, *(field.reshape(grid.shape) for field in fields)).plot(ax)
+
+    def _layout(self) -> tuple[int, int]:
+        return (2, 1) if self.mean.ndim == 1 else (3, 3)
+
+    def _draw(self, axes: Any) -> None:
+        grid, failed = self._grid, np.isnan(self._grid.values)
+        if self.mean.ndim == 2:
+            panels = {"Prediction": self.mean, "Deviation": (self.upper - self.lower) / 4, "Criterion": self.criterion}
+            for ax, (title, values) in zip(axes, panels.items(), strict=True):
+                grid.paint(ax, values, title)
+                ax.scatter(*(x[~failed] for x in grid.runs), c="w", edgecolors="k", s=16)
+                ax.scatter(*(x[failed] for x in grid.runs), c="r", marker="x", s=24)
+            return
+        (x,), (runs,), (top, bottom) = grid.positions, grid.runs, axes
+        if grid.axes[0].is_categorical:
+            top.errorbar(x, self.mean, [self.mean - self.lower, self.upper - self.mean], fmt="s", label="Prediction")
+            bottom.bar(x, self.criterion, color="C1")
+        else:
+            top.plot(x, self.mean, label="Prediction")
+            top.fill_between(x, self.lower, self.upper, alpha=0.25, lw=0, label="± 2 deviations")
+            bottom.plot(x, self.criterion, "C1")
+        top.plot(runs, grid.values, "k.", label="Evaluations")
+        top.legend()
+        for ax, name in ((top, "Value"), (bottom, "Criterion")):
+            grid.decorate(ax)
+            ax.set_ylabel(name)
+        top.set_xlabel("")
+
+
+class FailureRegionDisplay(Display):
+    """The probability of failure along one input or over two, and the evaluations.
+
+    Attributes
+    ----------
+    probability : ndarray
+        On the grid.
+    """
+
+    def __init__(self, grid: Slice, probability: Array, crossed: Array, title: str) -> None:
+        self._grid, self.probability, self._crossed, self._title = grid, probability, crossed, title
+
+    @classmethod
+    def from_result(cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None) -> Self:
+        """Plot the result of :func:`~skdoe.failure_probability`.
+
+        Parameters
+        ----------
+        result : result or Optimizer
+        parameters : one or two names or positions, default=None
+            By default the first two inputs.
+        at : point, default=None
+            The values of the other inputs. By default their medians.
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        display : FailureRegionDisplay
+        """
+        result = result_of(result)
+        if "probability" not in result:
+            raise ValueError("A failure region needs the result of failure_probability.")
+        grid, limit = Slice(result, parameters, at), result.probability_at
+        title = "P = {:.3g}, between {:.3g} and {:.3g}".format(result.probability, *result.interval)
+        return cls(grid, limit.chance(grid.cube).reshape(grid.shape), limit.is_crossed(grid.values), title).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax, grid, runs = axes[0], self._grid, self._grid.runs
+        if self.probability.ndim == 2:
+            grid.paint(ax, self.probability, self._title, cmap="Reds", vmin=0, vmax=1, alpha=0.7)
+        else:
+            grid.decorate(ax)
+            ax.plot(grid.positions[0], self.probability, "C3")
+            ax.set(ylabel="Probability of failure", title=self._title)
+            runs = [runs[0], self._crossed * 1.0]
+        safe = ~self._crossed & ~np.isnan(grid.values)
+        ax.scatter(*(x[safe] for x in runs), c="w", edgecolors="k", s=20, label="Safe")
+        ax.scatter(*(x[self._crossed] for x in runs), c="k", s=20, label="Failing")
+        ax.legend()
