@@ -60,6 +60,8 @@ def _describe_parts(obj: Any, part: Any) -> Any:
         return ["table", *columns]
     if hasattr(obj, "__array__"):
         return _describe_array(np.asarray(obj), part)
+    if kind == "FrozenEstimator":  # whose fit, unlike any other's, survives cloning
+        return [kind, part(vars(obj.estimator))]
     if hasattr(obj, "get_params"):
         params = obj.get_params(deep=False)
         return [kind, part({k: v for k, v in params.items() if k not in _NO_EFFECT_ON_RESULTS})]
@@ -72,8 +74,8 @@ def _describe_array(array: Any, part: Any) -> Any:
     if array.dtype.kind in "OUST":
         content = json.dumps([part(item) for item in array.ravel().tolist()]).encode()
         return ["array", list(array.shape), _digest(content)]
-    content = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-    return ["array", list(array.shape), array.dtype.name, _digest(content)]
+    raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+    return ["array", list(array.shape), array.dtype.name, _digest(raw)]
 
 
 def _function_parts(func: Any) -> list[Any]:
@@ -86,15 +88,13 @@ def _function_parts(func: Any) -> list[Any]:
     package = (func.__module__ or "").partition(".")[0]
     if package in ("sklearn", "scipy", "numpy") and "<" not in func.__qualname__:
         return [package, func.__qualname__]  # the same function in every release
-    # Of what a function captures, lists and dicts are left out: they are mostly logs that grow.
     captured = [cell.cell_contents for cell in func.__closure__ or ()]
-    captured += [
-        value
-        for name in func.__code__.co_names
-        if isinstance(value := func.__globals__.get(name), int | float | str | tuple)
-    ]
-    settled = [value for value in captured if not isinstance(value, list | dict | set)]
-    return [func.__qualname__, func.__code__, func.__defaults__, func.__kwdefaults__, settled]
+    # Of its globals, constants and helpers count. Lists and dicts there are mostly logs that grow.
+    for value in map(func.__globals__.get, func.__code__.co_names):
+        is_helper = isinstance(value, types.FunctionType) and value.__module__ == func.__module__
+        if is_helper or isinstance(value, int | float | str | tuple | np.ndarray):
+            captured.append(value)
+    return [func.__qualname__, func.__code__, func.__defaults__, func.__kwdefaults__, captured]
 
 
 def _state(obj: Any) -> Any:

@@ -35,7 +35,7 @@ from ..space._space import Space
 
 Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
 K = eval("dict(" + os.environ.get("K", "") + ")")
-
+import builtins; builtins.K = K
 _NUGGET_BOUNDS = (1e-12, 10.0)
 _MOST_SITES = 200  # hyperparameters are estimated on at most this many
 _MOST_OUTPUTS = 8  # more are modelled through their principal components
@@ -98,7 +98,7 @@ class Modeler:
         known: Array,
         memory: Memory,
         size: Array | None = None,
-        fresh: bool = False,
+        fresh: bool = False, stale: bool = False,
     ) -> Fit:
         """Fit the built-in model to values of about unit size, starting from the last fit.
 
@@ -134,7 +134,7 @@ class Modeler:
         thinned = _thinned(problem)
         if start.nugget == 0 and self.noise == "auto":
             thinned = thinned.without_nugget()
-        found = descend(thinned, start, K.get("ev", 12) * (1 + fresh))
+        found = descend(thinned, start, K.get("ev", 12) * (1 + (fresh or stale)))
         if found.nugget > 0 and self.noise == "auto":
             exact = attempt(thinned.without_nugget(), found.theta, 0.0)[0]
             evidence = K.get("evid", 1.0)

@@ -42,6 +42,11 @@ class Strategy:
         if goal.leave_basins and K.get("leave", 1) and self.home is not None:
             cycle = K.get("cyc2", "erl") if self.home["gain"] > K.get("done", -18) else K.get("cyc3", "ererg")
         turn = mem.get("turn", 0)
+        now = float(self.value(x))
+        if K.get("again", 0) and n == 1 and self.home is None and mem.get("last") == "l" and now < mem.get("was", -np.inf) - K["again"] * abs(mem["was"] - mem.get("was2", mem["was"])):
+            turn -= 1
+        if now < mem.get("was", np.inf):
+            mem["was2"], mem["was"] = mem.get("was", now), now
         mem["turn"] = turn + n
         kinds = Counter(cycle[(turn + i) % len(cycle)] for i in range(n))
         make = {"g": self.whole, "l": self.local, "r": self.rival, "e": self.elsewhere}

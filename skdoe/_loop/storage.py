@@ -42,7 +42,7 @@ class StoredStudy(Study):
     ) -> None:
         super().__init__(seed)
         self.path, self.key, self.space = checked_path(path), key, space
-        self._identity = {"space": space.describe(), "task": task}
+        self._identity: dict[str, Any] = {"space": space.describe(), "task": task}
         self._revision, self._keeps_own_seed = 0, is_chosen
         self._changed: set[int] = set()
         self._lease: leases.Lease | None = None

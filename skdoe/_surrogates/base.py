@@ -26,7 +26,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     _posterior: Posterior
 
-    def _check_data(self, X: ArrayLike, y: ArrayLike, reset: bool = True) -> tuple[Array, Array]:
+    def _check_data(self, X: Any, y: Any, reset: bool = True) -> tuple[Array, Array]:
         X, y = validate_data(
             self, X, y, reset=reset, dtype=np.float64, order="C", copy=True, multi_output=True
         )

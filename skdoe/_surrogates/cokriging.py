@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +13,11 @@ from sklearn.utils import Tags
 
 from .._base.parallel import small_solves
 from .._base.types import Array, Seed
-from ..kernels._covariance import Columns, Constant, Covariance, Outer, Product, Sum
 from .base import ProbabilisticSurrogate, check_variances, require_dense_fit
 from .kriging import KrigingRegressor
-from .likelihood import JITTER
-from .posterior import KrigingPosterior, Posterior, Process
+from .levels import Level, at_level, joint_posterior, predict_level, with_drift
+from .posterior import Posterior
 from .sites import Rows, find_sites
-from .trend import Trend
 
 
 class CoKrigingRegressor(ProbabilisticSurrogate):
@@ -103,7 +100,7 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
         -------
         self
         """
-        vars(self).pop("_posterior", None)
+        self.__dict__.pop("_posterior", None)
         X, y = self._check_data(X, y)
         n_levels = _count_levels(X, y)
         self._check_options(X.shape[1])
@@ -112,8 +109,9 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
             "noise_variance", 0.0 if noise_variance is None else noise_variance, y
         )
         self.X_train_, self.y_train_ = X, y
-        self._known = given + (0.0 if isinstance(self.noise, str) else self.noise)
-        levels: list[_Level] = []
+        known = 0.0 if isinstance(self.noise, str) else self.noise
+        self._known = given + known
+        levels: list[Level] = []
         posterior = None
         for t in range(n_levels):
             here = X[:, -1] == t
@@ -121,12 +119,12 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
             so_far = X[:, -1] <= t
             self._rows = Rows(X[so_far], y[so_far], self._known[so_far], find_sites(X[so_far]))
             with small_solves(len(X)):
-                posterior = _joint_posterior(levels, self._rows)
+                posterior = joint_posterior(levels, self._rows)
         self.rho_ = np.array([level.rho for level in levels[1:]])
-        self.kernel_ = [level.model.kernel_ for level in levels]
-        self.noise_ = np.array([level.model.noise_ for level in levels])
+        self.kernel_ = [level.model.kernel for level in levels]
+        self.noise_ = np.array([level.model.noise for level in levels]) + known
         assert posterior is not None
-        self._set_posterior(posterior, levels[-1].model._optimism)
+        self._set_posterior(posterior, levels[-1].model.optimism)
         return self
 
     def _check_options(self, n_features: int) -> None:
@@ -134,20 +132,20 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
 
     def _fit_level(
         self, X: Array, y: Array, given: Array, below: Posterior | None, t: int
-    ) -> _Level:
+    ) -> Level:
         model = KrigingRegressor(**self.get_params(deep=False))
         if below is None:
-            return _Level(model.fit(X, y, given), 1.0, model._basis(X, y))
+            return Level(model.fit(X, y, given)._models[0], 1.0, model._basis(X, y))
         # The level below enters as an external drift, whose coefficient is ρ.
         basis = model._basis(X, y)
         if len(np.unique(X, axis=0)) < basis(X).shape[1] + 2:  # too few runs to tell ρ from δ
-            drift = partial(_predict_level, below, t - 1)
-            return _Level(model.set_params(mean=drift).fit(X, y, given), 1.0, basis)
-        model.set_params(trend=partial(_with_drift, basis, below, t - 1)).fit(X, y, given)
-        doubt = model.trend_coef_[-1] ** 2 * below.predict(_at_level(X, t - 1))[1]
+            drift = partial(predict_level, below, t - 1)
+            return Level(model.set_params(mean=drift).fit(X, y, given)._models[0], 1.0, basis)
+        model.set_params(trend=partial(with_drift, basis, below, t - 1)).fit(X, y, given)
+        doubt = model.trend_coef_[-1] ** 2 * below.predict(at_level(X, t - 1))[1]
         if doubt.mean() > 1e-6 * y.var() and not model.noise_:  # where the designs are not nested
             model.fit(X, y, given + doubt)
-        return _Level(model, model.trend_coef_[-1], basis)
+        return Level(model._models[0], model.trend_coef_[-1], basis)
 
     def _check_points(self, X: ArrayLike) -> Array:
         X = super()._check_points(X)
@@ -162,70 +160,6 @@ class CoKrigingRegressor(ProbabilisticSurrogate):
         nugget = self._posterior._noise_at(self.X_train_)
         rows = replace(self._rows, known=self._known + nugget)
         return rows.leave_one_out(*self._posterior._leave_one_out(), 0.0)
-
-
-@dataclass(frozen=True)
-class _Level:
-    model: KrigingRegressor
-    rho: float
-    basis: Any
-
-
-@dataclass(frozen=True, eq=False)
-class _LevelledProcess(Process):
-    noise_by_level: Any = None
-
-    def noise_at(self, X: Array) -> Array:
-        return _of_level(self.noise_by_level, X)
-
-
-def _joint_posterior(levels: Sequence[_Level], rows: Rows) -> KrigingPosterior:
-    """Y at level s is the sum over t ≤ s of δₜ times the factors ρ from t + 1 to s."""
-    rho = np.array([level.rho for level in levels])
-    steps = range(len(levels))
-    loadings = np.array([[rho[t + 1 : s + 1].prod() * (s >= t) for s in steps] for t in steps])
-    inputs = np.arange(rows.X.shape[1] - 1)
-    covariance: Covariance | None = None
-    for level, loading in zip(levels, loadings, strict=True):
-        process = level.model._models[0].posterior.process
-        if process.covariance.min_degree >= 0:
-            raise ValueError("Co-kriging needs an ordinary kernel, not an intrinsic one.")
-        own = Product(Constant(np.log([process.variance])), Columns(process.covariance, inputs))
-        term = Product(own, Outer(partial(_of_level, loading)))
-        covariance = term if covariance is None else Sum(covariance, term)
-    assert covariance is not None
-    noise = np.array([level.model._models[0].noise for level in levels])
-    sites = replace(rows, known=rows.known + _of_level(noise, rows.X)).pool()
-    basis = partial(_joint_basis, [level.basis for level in levels], loadings)
-    trend = Trend.fit(basis, sites.X, len(sites))
-    joint = _LevelledProcess(covariance, trend, noise_by_level=noise)
-    # Levels may differ in size by many orders, so each row gets a jitter of its own.
-    return KrigingPosterior.of(
-        joint, sites.X, sites.y, sites.noise(0.0) + JITTER * covariance.diag(sites.X)
-    )
-
-
-def _of_level(values: Array, X: Array) -> Array:
-    return values[np.rint(X[:, -1]).astype(int).clip(0, len(values) - 1)]
-
-
-def _joint_basis(bases: Sequence[Any], loadings: Array, X: Array) -> Array:
-    pairs = zip(bases, loadings, strict=True)
-    return np.hstack(
-        [basis(X[:, :-1]) * _of_level(loading, X)[:, None] for basis, loading in pairs]
-    )
-
-
-def _at_level(X: Array, level: int) -> Array:
-    return np.column_stack([X, np.full(len(X), level)])
-
-
-def _predict_level(posterior: Posterior, level: int, X: Array) -> Array:
-    return posterior.mean(_at_level(X, level))
-
-
-def _with_drift(basis: Any, posterior: Posterior, level: int, X: Array) -> Array:
-    return np.column_stack([basis(X), _predict_level(posterior, level, X)])
 
 
 def _count_levels(X: Array, y: Array) -> int:

@@ -21,7 +21,8 @@ from ..kernels import Additive
 from ..kernels._compile import compile_kernel
 from ..kernels._derived import Constrained
 from .base import ProbabilisticSurrogate, check_variances, require_dense_fit, warn_of_dropped_terms
-from .model import Model, Options, fit_model, leading_kernel
+from .formulation import Options, leading_kernel
+from .model import Model, fit_model
 from .outputs import Components, Stacked
 from .posterior import KrigingPosterior, Posterior
 from .sites import Rows, find_sites
@@ -132,7 +133,7 @@ class KrigingRegressor(ProbabilisticSurrogate):
         -------
         self
         """
-        vars(self).pop("_posterior", None)
+        self.__dict__.pop("_posterior", None)
         X, y = self._check_data(X, y)
         self._check_options(X.shape[1])
         return self._fit(X, y, self._known_noise(noise_variance, y))
@@ -375,7 +376,7 @@ class KrigingRegressor(ProbabilisticSurrogate):
                 self.trend_coef_[:, :1] += self._components.center[:, None]
         if self.mean is not None:
             posterior = Shifted(posterior, partial(_known_mean, self.mean, self.y_train_.shape[1:]))
-        self._set_posterior(posterior, np.mean([model.optimism for model in models]))
+        self._set_posterior(posterior, models[0].optimism)
         return self
 
     def _leave_one_out(self) -> tuple[Array, Array]:

@@ -1,45 +1,22 @@
-"""One output's kriging model: from a sklearn kernel and options to a posterior, and back."""
+"""One output's kriging model, fitted."""
 
 from __future__ import annotations
 
-import copy
-import operator
 import warnings
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
 
 import numpy as np
-from sklearn.gaussian_process.kernels import ConstantKernel, Kernel, Product, Sum, WhiteKernel
+from sklearn.gaussian_process.kernels import Kernel
 
 from .._base.types import Array
-from ..kernels import Adaptive
 from ..kernels._compile import compile_kernel
-from ..kernels._covariance import LENGTH_SCALE_LOG_SD
-from .estimation import ANY_VARIANCE, UNIT_VARIANCE, Estimate, Problem, estimate
+from .estimation import UNIT_VARIANCE, Problem, estimate
+from .formulation import Formulation, Options
 from .likelihood import JITTER, score
 from .local import LocalPosterior
 from .posterior import KrigingPosterior
 from .sites import Rows, Sites
 from .trend import Trend
-
-NUGGET_BOUNDS = (1e-14, 1e4)  # relative to the variance of the process
-_MOST_SITES_FOR_EFFECTS = 500  # with more, main effects gain little and cost the most
-_MOST_SITES_FOR_RESTARTS = 60
-
-
-@dataclass(frozen=True)
-class Options:
-    """The estimator's parameters that concern a single output, already checked."""
-
-    kernel: Kernel | None = None
-    noise: str | float = "auto"
-    criterion: str = "map"
-    optimize: bool = True
-    n_restarts: int | str = "auto"
-    neighbors: int | None = None
-    n_jobs: int | None = None
-    seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +30,7 @@ class Model:
     options: Options
     is_informed: bool  # whether the data said anything about the hyperparameters
     optimism: float
+    widening: float  # the part of the optimism that the variance already makes up for
 
     @property
     def noise(self) -> float:
@@ -102,35 +80,36 @@ def fit_model(rows: Rows, trend: Trend, options: Options) -> Model:
         variance = max(rounding**2, 1e-200) if not alone else np.mean(sites.y**2) or 1.0
         variance = max(variance, sites.known.mean())
 
-    parts = _Parts(options, sites, variance)
-    if np.any(parts.covariance.white(sites.X)):
+    formulation = Formulation(options, sites, variance)
+    if np.any(formulation.covariance.white(sites.X)):
         rows = replace(rows, site=np.arange(len(rows.X)))
         sites = rows.pool()
-    problem = parts.problem(sites, trend)
+    problem = formulation.problem(sites, trend)
     if sites.conflicts and problem.nugget_bounds[1] == 0:
         warn_of_averaging("noise='auto' or 'estimate'")
-    starts = parts.starts(problem)
-    found, shortfall = starts[0], 1.0
+    starts = formulation.starts(problem)
+    found, shortfall, widening = starts[0], 1.0, 1.0
     if options.optimize and is_informed:
         found = estimate(problem, starts, options.n_jobs)
-        noisy = found.nugget > 0 or sites.known.any()
+        noisy = bool(found.nugget > 0 or sites.known.any())
         shortfall = optimism(len(found.theta), len(sites), noisy)
         if options.kernel is None and options.criterion == "map" and not noisy:
-            found = found._replace(variance=found.variance * shortfall**2)
-    elif parts.white is None:
+            widening = shortfall
+            found = found._replace(variance=found.variance * widening**2)
+    elif formulation.white is None:
         found = found._replace(nugget=0.0)
     posterior = problem.posterior(found, JITTER * options.optimize)
-    nugget = 0.0 if parts.white else found.nugget * found.variance
+    nugget = 0.0 if formulation.white else found.nugget * found.variance
     return Model(
-        posterior, parts.fitted_kernel(found), nugget, rows, options, bool(is_informed), shortfall
+        posterior,
+        formulation.fitted_kernel(found),
+        nugget,
+        rows,
+        options,
+        bool(is_informed),
+        shortfall,
+        widening,
     )
-
-
-def _tolerance(options: Options, n_sites: int) -> float:
-    """Whoever names a kernel and a criterion wants its optimum; the default wants predictions."""
-    if options.kernel is None:
-        return max(0.05, 1e-3 * min(n_sites, 3000))
-    return 1e-7 * n_sites
 
 
 def optimism(n_parameters: int, n_rows: int, noisy: bool) -> float:
@@ -149,152 +128,3 @@ def warn_of_averaging(remedy: str) -> None:
         UserWarning,
         stacklevel=2,
     )
-
-
-def default_kernel(X: Array) -> Adaptive:
-    low, high = X.min(axis=0), X.max(axis=0)
-    varying = high > low
-    # An input that never varied gets a length scale so long that it is ignored.
-    lengths = np.where(varying, 0.5 * np.sqrt(varying.sum()) * (high - low), 1e100)
-    has_effects = varying.sum() > 1 and len(X) <= _MOST_SITES_FOR_EFFECTS
-    return Adaptive(
-        np.column_stack([low, high]),
-        lengths,
-        np.ones(len(low)),
-        alpha=np.exp(0.5),
-        effects=np.exp([-1.0, 0.0]) if has_effects else None,
-        length_scale_bounds=np.outer(lengths, [1e-4, 1e4]),
-    )
-
-
-class _Parts:
-    """A copy of the kernel, taken apart as `scale * latent + white`.
-
-    `scale` is split off only where it can be profiled out. The parts stay references into the
-    copy, so setting their hyperparameters sets those of the whole.
-    """
-
-    def __init__(self, options: Options, sites: Sites, variance: float) -> None:
-        self.options, self.variance = options, variance
-        given = options.kernel
-        self.kernel = default_kernel(sites.X) if given is None else _unshared(given)
-        terms = _operands(self.kernel, Sum)
-        self.white = next((term for term in terms[::-1] if type(term) is WhiteKernel), None)
-        if len(terms) == 1:
-            self.white = None
-        latent = reduce(operator.add, [term for term in terms if term is not self.white])
-
-        d = sites.X.shape[1]
-        factors = _operands(latent, Product)
-        self.scale = next((f for f in factors if type(f) is ConstantKernel), None)
-        has_variance = self.scale is not None or _has_variance(latent)
-        if given is None or (options.optimize and not has_variance):
-            start = variance / (np.abs(latent(sites.X[:50])).max() or 1.0) if given else variance
-            self.scale = ConstantKernel(start, (1e-12 * start, 1e12 * start))
-            factors, latent = [self.scale, latent], self.scale * latent
-            self.kernel = latent + self.white if self.white else latent
-        can_profile = self.white is None and not sites.known.any() and len(factors) > 1
-        if self.scale is not None and can_profile:
-            latent = reduce(operator.mul, [f for f in factors if f is not self.scale])
-        else:
-            self.scale = None
-        self.latent, self.covariance = latent, compile_kernel(latent, d)
-
-    def problem(self, sites: Sites, trend: Trend) -> Problem:
-        options, noise = self.options, self.options.noise
-        wanted = noise == "estimate" or (noise == "auto" and not sites.known.any())
-        nugget_bounds = (0.0, 0.0)
-        if self.white is not None:
-            nugget_bounds = self._range(self.white, self.white.noise_level)
-        elif wanted and options.optimize:
-            unit = 1.0 if self.scale else self.variance
-            nugget_bounds = (NUGGET_BOUNDS[0] * unit, NUGGET_BOUNDS[1] * unit)
-            sites = sites.without_copies()
-        variance_bounds = UNIT_VARIANCE
-        if self.scale is not None:
-            variance_bounds = self._range(self.scale, self.scale.constant_value)
-            variance_bounds = max(variance_bounds[0], ANY_VARIANCE[0]), variance_bounds[1]
-        optional = self.white is None and noise == "auto" and not sites.conflicts
-        return Problem(
-            self.covariance,
-            np.reshape(self.latent.bounds, (-1, 2)),
-            self.covariance.prior(np.ptp(sites.X, axis=0), 1.0 if self.scale else self.variance),
-            sites,
-            trend,
-            options.criterion,
-            variance_bounds,
-            nugget_bounds,
-            optional_nugget=optional and nugget_bounds[1] > 0,
-            neighbors=options.neighbors,
-            tolerance=_tolerance(options, len(sites)),
-            seed=options.seed,
-        )
-
-    def _range(self, leaf: Kernel, value: float) -> tuple[float, float]:
-        if not self.options.optimize or not len(leaf.theta):
-            return float(value), float(value)
-        low, high = leaf.hyperparameters[0].bounds[0]
-        return float(low), float(high)
-
-    def starts(self, problem: Problem) -> list[Estimate]:
-        """The kernel as given, then the middle of the prior, then draws around it."""
-        theta, (center, sd) = self.covariance.theta, problem.prior
-        center = np.where(np.isnan(center), theta, center)
-        unit = 1.0 if self.scale else self.variance
-        nugget = self.white.noise_level if self.white else 1e-4 * unit
-        variance = self.scale.constant_value if self.scale else 1.0
-        starts = [Estimate(theta, nugget, variance)]
-        count = self.options.n_restarts
-        if not np.allclose(center, theta) and count != 0:
-            starts.append(Estimate(center, 1e-3 * unit))
-        if isinstance(count, str):
-            count = len(starts) - 1 + (len(problem.sites) <= _MOST_SITES_FOR_RESTARTS)
-        is_length = sd == LENGTH_SCALE_LOG_SD
-        if len(starts) <= count:  # likelihoods often have a second mode, at short length scales
-            starts.append(Estimate(center - 1.5 * is_length, 1e-6 * unit))
-        rng = np.random.default_rng(self.options.seed)
-        while len(starts) <= count:
-            draw = center + np.minimum(sd, 1.5) * rng.standard_normal(len(center)) - is_length
-            starts.append(Estimate(draw, 10 ** rng.uniform(-8, -1) * unit))
-        return starts
-
-    def fitted_kernel(self, found: Estimate) -> Kernel:
-        if self.options.optimize:
-            if len(found.theta):
-                self.latent.theta = found.theta
-            if self.scale is not None:
-                self.scale.constant_value = float(found.variance)
-            if self.white is not None:
-                self.white.noise_level = float(found.nugget)
-        return self.kernel
-
-
-def _operands(kernel: Kernel, operation: type) -> list[Kernel]:
-    if type(kernel) is not operation:
-        return [kernel]
-    return _operands(kernel.k1, operation) + _operands(kernel.k2, operation)
-
-
-def _unshared(kernel: Kernel) -> Kernel:
-    """Copy a kernel so that a part used twice becomes two parts, as theta counts it."""
-    if type(kernel) in (Sum, Product):
-        return type(kernel)(_unshared(kernel.k1), _unshared(kernel.k2))
-    return copy.deepcopy(kernel)
-
-
-def _has_variance(kernel: Any) -> bool:
-    """Whether the user has said anything about the variance of some term that varies."""
-    if type(kernel) is Sum:
-        terms = _operands(kernel, Sum)
-        return any(_has_variance(term) for term in terms if type(term) is not ConstantKernel)
-    names = (name.rpartition("__")[2] for name in kernel.get_params())
-    return any(name in ("constant_value", "variance", "noise_level") for name in names)
-
-
-def leading_kernel(kernel: Kernel | None) -> Kernel | None:
-    """What is left of a kernel without its constant factors and white terms, if one part is."""
-    terms = [term for term in _operands(kernel, Sum) if type(term) is not WhiteKernel]
-    factors = [
-        f for term in terms for f in _operands(term, Product) if type(f) is not ConstantKernel
-    ]
-    return factors[0] if len(terms) == len(factors) == 1 else None

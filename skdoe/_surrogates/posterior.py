@@ -117,7 +117,7 @@ class ProcessPosterior(Posterior):
     @cached_property
     def noise(self) -> Any:  # type: ignore[override]
         typical = np.median(self.data_noise + self.process.covariance.white(self.X))
-        return self.process.scale(max(self.process.nugget, typical))
+        return self.process.scale(np.maximum(self.process.nugget, typical))
 
     @cached_property
     def _least_squares(self) -> tuple[Array, Array]:

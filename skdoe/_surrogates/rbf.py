@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from .._base.checks import check_count, check_number, check_option
 from .._base.parallel import small_solves
 from .._base.types import Array
 from ..kernels import _profiles as profiles
 from ..kernels._forms import Radial
-from ..kernels._scaled import Metric, Scaled
 from .base import Surrogate, check_variances, require_dense_fit, warn_of_dropped_terms
-from .local import LocalPosterior
+from .interpolants import Interpolants
 from .model import warn_of_averaging
-from .posterior import KrigingPosterior, Process, ProcessPosterior
 from .sites import Rows, find_sites
 from .trend import Trend
 
 _POWERS = {"linear": 1, "thin_plate_spline": 2, "cubic": 3, "quintic": 5}
 _EXPONENTS = {"multiquadric": 0.5, "inverse_multiquadric": -0.5, "inverse_quadratic": -1.0}
-_MOST_ROWS_TO_SCORE = 1000  # with neighbors, leave-one-out errors are taken on this many
 
 
 class RBFInterpolator(Surrogate):
@@ -106,7 +100,7 @@ class RBFInterpolator(Surrogate):
         -------
         self
         """
-        vars(self).pop("_posterior", None)
+        self.__dict__.pop("_posterior", None)
         X, y = self._check_data(X, y)
         profile = self._check_options(X.shape[1])
         tune_smoothing = _is_auto(self.smoothing)
@@ -133,9 +127,14 @@ class RBFInterpolator(Surrogate):
         spread = np.ptp(X, axis=0)
         unit = np.where(spread > 0, spread, 1.0) if self.scale_inputs else np.ones_like(spread)
         unit = unit / np.sqrt(2) if self.kernel == "gaussian" else unit  # exp(−r²), not exp(−r²/2)
-        family = _Family(Radial(profile), unit, trend, sites.X, values, sites.known, self.neighbors)
+        family = Interpolants(
+            Radial(profile), unit, trend, sites.X, values, sites.known, self.neighbors
+        )
+        epsilon: Any = self.epsilon
+        if _is_auto(epsilon):
+            epsilon = 1.0 if self.kernel in _POWERS else None
         with small_solves(min(len(sites), self.neighbors or len(sites))):
-            self.epsilon_, nugget = self._tune(family, tune_smoothing)
+            self.epsilon_, nugget = family.tune(epsilon, tune_smoothing)
             self._posterior = family.calibrated(family.posterior(self.epsilon_, nugget))
         self.smoothing_ = nugget if tune_smoothing else self.smoothing
         return self
@@ -170,22 +169,6 @@ class RBFInterpolator(Surrogate):
             return profiles.Multiquadric(_EXPONENTS[self.kernel])
         return profiles.Matern(np.inf)
 
-    def _tune(self, family: _Family, tune_smoothing: bool) -> tuple[float, float]:
-        """Minimise the leave-one-out error over each automatic setting in turn."""
-        tune_epsilon = _is_auto(self.epsilon) and self.kernel not in _POWERS
-        n, d = family.X.shape
-        diameter = np.linalg.norm(np.ptp(family.X, axis=0) / family.unit) or 1.0
-        epsilon = 1.0 if _is_auto(self.epsilon) else float(self.epsilon)
-        nugget = 1e-3 if tune_smoothing and tune_epsilon else 0.0
-        for _ in range(2 if tune_epsilon and tune_smoothing else 1):
-            if tune_epsilon:
-                highest = 10 * n ** (1 / d) / diameter
-                epsilon = _argmin(lambda e, g=nugget: family.error(e, g), 0.03 / diameter, highest)
-            if tune_smoothing:
-                size = np.abs(family.covariance(epsilon)(family.X[:100])).max() or 1.0
-                nugget = _argmin(lambda g, e=epsilon: family.error(e, g), 1e-11 * size, 100 * size)
-        return epsilon, nugget
-
     def _leave_one_out(self) -> tuple[Array, Array]:
         mean, variance = (a.reshape(len(a), -1).T for a in self._posterior._leave_one_out())
         columns = [
@@ -195,86 +178,5 @@ class RBFInterpolator(Surrogate):
         return mean, variance
 
 
-class _Family:
-    """The interpolants of one data set, for any shape and smoothing."""
-
-    def __init__(
-        self,
-        form: Radial,
-        unit: Array,
-        trend: Trend,
-        X: Array,
-        y: Array,
-        given: Array,
-        neighbors: int | None,
-    ) -> None:
-        self.form, self.unit, self.trend = form, unit, trend
-        self.X, self.y, self.given, self.neighbors = X, y, given, neighbors
-
-    def covariance(self, epsilon: float) -> Scaled:
-        return Scaled(Metric(np.log(self.unit / epsilon), np.arange(len(self.unit))), self.form)
-
-    def posterior(self, epsilon: float, nugget: float) -> ProcessPosterior:
-        process = Process(self.covariance(epsilon), self.trend, np.ones(self.y.shape[1:]), nugget)
-        data = self.X, self.y, self.given + nugget
-        if self.neighbors is not None and self.neighbors < len(self.X):
-            return LocalPosterior(process, *data, self.neighbors)
-        return KrigingPosterior.of(process, *data)
-
-    def _residuals(self, posterior: ProcessPosterior) -> tuple[Array, Array]:
-        """Leave-one-out residuals and their variances, where they exist."""
-        rows = np.arange(len(self.X))
-        if isinstance(posterior, LocalPosterior):
-            rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS_TO_SCORE]
-            mean, variance = posterior._leave_out(rows)
-        else:
-            mean, variance = posterior._leave_one_out()
-        variance = (variance.T + posterior.data_noise[rows]).T
-        usable = (np.isfinite(variance) & (variance > 0)).reshape(len(rows), -1).all(axis=1)
-        return (self.y[rows] - mean)[usable], variance[usable]
-
-    def error(self, epsilon: float, nugget: float) -> float:
-        """The leave-one-out error, each output on its own scale; infinite if rounding rules."""
-        posterior = self.posterior(epsilon, nugget)
-        spread = np.ptp(self.y, axis=0)
-        scale = np.where(spread > 0, spread, 1.0)
-        if not posterior.data_noise.any():
-            missed = np.abs(posterior.mean(self.X[:100]) - self.y[:100]) / scale
-            if missed.max() > 1e-7:
-                return np.inf
-        residuals = self._residuals(posterior)[0] / scale
-        return float(np.mean(residuals**2)) if len(residuals) else 0.0
-
-    def calibrated(self, posterior: ProcessPosterior) -> ProcessPosterior:
-        """Set the variance of the process: by REML, or with neighbors from leave-one-out."""
-        spare = len(self.X) - self.trend.mixing.shape[1]
-        if spare == 0:  # the polynomial fits exactly, and nothing is left to estimate it from
-            variance = np.var(self.y, axis=0) if len(self.X) > 1 else self.y[0] ** 2
-        elif isinstance(posterior, KrigingPosterior):
-            variance = (
-                np.sum(posterior.coefficients[0] * posterior._least_squares[1], axis=0) / spare
-            )
-        else:
-            residuals, variances = self._residuals(posterior)
-            variance = np.sum(residuals**2 / variances, axis=0) / max(len(residuals), 1)
-        process = replace(posterior.process, variance=np.maximum(variance, 1e-280))
-        return replace(posterior, process=process)
-
-
 def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
-
-
-def _argmin(error: Callable[..., float], low: float, high: float) -> float:
-    """Search a logarithmic grid from the top down, then refine between its neighbours."""
-    grid = np.linspace(np.log(high), np.log(low), 14)
-    errors = [error(np.exp(x)) for x in grid]
-    best, step = int(np.argmin(errors)), grid[0] - grid[1]
-    ceiling = 10 * errors[best] if np.isfinite(errors[best]) else 1.0
-    refined = minimize_scalar(
-        lambda x: min(error(np.exp(x)), ceiling),
-        bounds=(grid[best] - step, grid[best] + step),
-        method="bounded",
-        options={"xatol": 0.03},
-    )
-    return float(np.exp(refined.x if refined.fun < min(errors[best], ceiling) else grid[best]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,7 +97,7 @@ class CrossValidation(Workload):
     def finished(self, number: int, failure: Failure | None) -> bool:
         return self._started.pop(number).end()
 
-    def fits(self, parts: dict[str, Any], metrics: Sequence[str] | None) -> list[dict[str, Any]]:
+    def fits(self, parts: dict[str, Any], metrics: Iterable[str] | None) -> list[dict[str, Any]]:
         """A candidate's stored parts as sklearn has them, with today's `error_score` for failures."""
         score = np.nan if self.fitter.error_score == "raise" else self.fitter.error_score
         names = ["test_scores"] + ["train_scores"] * self.fitter.return_train_score

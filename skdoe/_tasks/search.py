@@ -272,7 +272,7 @@ class EGOSearchCV(SearchBase):
 
     def _store(self, optimizer: Optimizer, workload: CrossValidation, message: str) -> None:
         scorers, trials = named_scorers(workload.fitter.scorer), optimizer._loop.trials(DONE, FAILED)
-        fits = [fit for trial in trials for fit in workload.fits(trial.parts, scorers and list(scorers))]
+        fits = [fit for trial in trials for fit in workload.fits(trial.parts, scorers)]
         candidates = [optimizer._loop.space.point(trial.code) for trial in trials]
         self.cv_results_ = self._tabulate(candidates, workload.n_parts, fits)
         self.n_splits_, self.scorer_ = workload.n_parts, scorers or workload.fitter.scorer

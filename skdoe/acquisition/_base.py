@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
@@ -65,7 +64,7 @@ class Context:
     def of(
         cls,
         surrogate: Any,
-        points: ArrayLike | None = None,
+        points: Any = None,
         *,
         best: float | None = None,
         remaining: int | None = None,

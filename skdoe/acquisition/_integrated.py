@@ -116,7 +116,7 @@ class IntegratedVariance(BuiltIn):
         if context._region is not None:
             return context._region.space.at_top(X, self.level)
         X = X.copy()
-        X[:, self.level] = context.X[:, self.level].max()
+        X[:, int(self.level)] = context.X[:, int(self.level)].max()
         return X
 
 

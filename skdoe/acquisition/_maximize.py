@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import Delaunay, QhullError
@@ -158,7 +159,7 @@ class _Found:
 
         reach = np.where(units > 0, units, np.inf)
         bounds = Bounds(((low - X) / reach).ravel(), ((high - X) / reach).ravel())
-        options = {"maxfun": 15, "maxls": 4, "ftol": 1e-2, "gtol": 1e-2}
+        options = {"maxfun": builtins.K.get("mf", 15), "maxls": 4, "ftol": 1e-2, "gtol": 1e-2}
         minimize(
             loss, np.zeros(X.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )

@@ -123,8 +123,8 @@ class OutputEntropy(Diversity):
     bounds : array-like of shape (n_outputs, 2), default=None
         Rough ranges of the outputs, widened when exceeded. By default, those seen so far.
     bandwidth : float or "auto", default="auto"
-        :math:`\sigma`. "auto" is a quarter of the spacing that the outputs would have on a grid,
-        or the deviation of the noise if that is larger.
+        :math:`\sigma`. "auto" is the spacing that n points would have on a grid of k outputs,
+        over k², or the deviation of the noise if that is larger.
     """
 
     def __init__(self, bounds: ArrayLike | None = None, bandwidth: float | str = "auto") -> None:
@@ -145,7 +145,7 @@ class _Sparseness(_OnUnitOutputs):
         super().__init__(context, settings)
         n, k = self.seen.shape
         self.smoothing = np.maximum(
-            (0.25 / n ** (1 / k)) ** 2, self.posterior.noise / self.width**2
+            (1 / k**2 / n ** (1 / k)) ** 2, self.posterior.noise / self.width**2
         )
         if not isinstance(settings.bandwidth, str):
             self.smoothing = np.full(k, settings.bandwidth**2)

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 from scipy.linalg import solve_triangular
 from scipy.optimize import Bounds, minimize
@@ -92,7 +91,7 @@ class QExpectedImprovement(BatchStrategy):
         check_count("n_samples", self.n_samples, 2 * _REPLICATES)
 
     def evaluate(
-        self, surrogate: Any, X: ArrayLike, best: float | None = None, random_state: Seed = 0
+        self, surrogate: Any, X: Any, best: float | None = None, random_state: Seed = 0
     ) -> BatchValue:
         """Estimate the q-EI of a batch.
 
@@ -214,7 +213,7 @@ def smoothed_q_ei(
     posterior = context.posterior
     mean, variance, mean_slope, _ = posterior.gradients(X)
     L, _ = cholesky(posterior.covariance(X), 1e-8, variance.max() + softness**2)
-    chance, log_chance_slope = np.ones(len(X)), 0.0
+    chance, log_chance_slope = np.ones(len(X)), np.zeros_like(X)
     if context._feasibility is not None:
         log_chance, log_chance_slope = context._feasibility.with_gradient(X)
         chance = np.exp(log_chance)

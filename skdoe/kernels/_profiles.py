@@ -147,7 +147,7 @@ class Polyharmonic(Profile):
 
     def __call__(self, r2: Array) -> Curve:
         half, sign = self.power / 2, (-1) ** (self.min_degree + 1)
-        whole = None if self.power < 2 else r2 if self.power < 4 else r2**self.min_degree
+        whole = r2 if self.min_degree == 1 else r2**self.min_degree
         if half == self.min_degree:
             value = r2 + _TINY
             np.log(value, out=value)
@@ -155,8 +155,7 @@ class Polyharmonic(Profile):
             value *= sign / 2
             return Curve(value, lambda: _over(half * value + sign / 2 * whole, r2))
         value = r2 ** (half - self.min_degree)
-        if whole is not None:
-            value *= whole
+        value *= whole
         value *= sign
         return Curve(value, lambda: _over(half * value, r2))
 

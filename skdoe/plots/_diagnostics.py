@@ -49,6 +49,8 @@ class LeaveOneOutDisplay(Display):
         if not hasattr(estimator, "loo_predict"):
             raise ValueError(f"Expected a fitted skdoe regressor, which has loo_predict; got {estimator!r:.80}.")
         mean, std = estimator.loo_predict()
+        if np.ndim(std) == 1 and hasattr(estimator, "_models"):
+            std = std / estimator._models[0].widening  # which is meant for new points
         std = np.sqrt(std**2 + getattr(estimator, "_known", 0.0))  # residuals hold known noise too
         columns = [np.column_stack([a]) for a in (estimator.y_train_, mean, std)]
         if output not in range(columns[0].shape[1]):

@@ -125,7 +125,8 @@ def _distribution(law: Any) -> Dimension:
         raise ValueError("its distribution has invalid parameters, or is not of a single number")
     name = getattr(getattr(law, "dist", None), "name", None)
     if name == "uniform" or (name in ("loguniform", "reciprocal") and _unshifted(law)):
-        return _interval(Real(*law.support(), log=name != "uniform"))
+        low, high = law.support()
+        return _interval(Real(low, high, log=name != "uniform"))
     if name == "randint":
         return _interval(Integer(*law.support()))
     probes = ppf(np.array([0.01, 0.25, 0.5, 0.75, 0.99]))

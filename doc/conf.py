@@ -1,0 +1,23 @@
+import skdoe
+
+project = "skdoe"
+release = skdoe.__version__
+copyright = "2026, the skdoe developers"
+
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.doctest", "numpydoc", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build", "examples"]
+default_role = "literal"
+html_theme = "furo"
+
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,Kernel,BaseSearchCV,RegressorMixin"}
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "auto_examples",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+}

@@ -1,0 +1,29 @@
+"""
+EGO step by step
+================
+
+Textbook EGO on sin x + sin(2x/3): fit, maximise the expected improvement, evaluate, repeat.
+"""
+
+import matplotlib.pyplot as plt
+
+from skdoe import Optimizer
+from skdoe.plots import SurrogateDisplay
+from skdoe.testfunctions import two_sines
+
+optimizer = Optimizer(two_sines.bounds, n_initial=5, warp=False, trust_region=False, leave_basins=False, random_state=0)
+figure, axes = plt.subplots(2, 3, figsize=(12, 5), layout="constrained")
+for n, column in zip((5, 1, 2), axes.T, strict=True):
+    for _ in range(n):
+        points = optimizer.ask()
+        optimizer.tell(points, [two_sines(x) for x in points])
+    SurrogateDisplay.from_result(optimizer, ax=column)
+    column[0].set_title(f"After {optimizer.result().nfev} evaluations")
+
+# %%
+# The minimum is −1.90596, at 17.0392.
+
+result = optimizer.run(two_sines, n_calls=20)
+print(f"best seen: {result.fun:.5f} at {result.x[0]:.4f}")
+print(f"surrogate: {result.fun_model:.5f} at {result.x_model[0]:.4f}")
+plt.show()
