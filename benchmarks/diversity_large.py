@@ -30,21 +30,35 @@ def stand_in(x):
 
 
 def predict_with_sklearn(X, Y, grid):
-    models = [GaussianProcessRegressor(Matern([1.0] * 5, nu=2.5), alpha=1e-8, optimizer=None).fit(X, y) for y in Y.T]
+    models = [
+        GaussianProcessRegressor(Matern([1.0] * 5, nu=2.5), alpha=1e-8, optimizer=None).fit(X, y)
+        for y in Y.T
+    ]
     return timed(lambda: [model.predict(grid, return_std=True) for model in models])[1]
 
 
 def run_skdoe(criterion, n_calls, seed):
     grid = full_factorial(LEVELS)
     optimizer = skdoe.Optimizer(
-        [(0, 1)] * 5, acquisition=criterion, candidates=grid, initial_design=corners_and_interior(48, 5, seed), random_state=seed
+        [(0, 1)] * 5,
+        acquisition=criterion,
+        candidates=grid,
+        initial_design=corners_and_interior(48, 5, seed),
+        random_state=seed,
     )
     result, seconds = timed(optimizer.run, stand_in, n_calls - 1)
     last, megabytes = timed(optimizer.ask)[1], peak_megabytes()
     samples = result.func_vals, stand_in(maximin_lhs(n_calls, 5, seed))
     gap, plain = (KDTree(Y).query(stand_in(grid))[0].max() for Y in samples)
     yardstick = predict_with_sklearn(result.x_iters, result.func_vals, grid)
-    return {"seconds": seconds, "last": last, "ratio": last / yardstick, "MB": megabytes, "gap": gap, "hypercube's gap": plain}
+    return {
+        "seconds": seconds,
+        "last": last,
+        "ratio": last / yardstick,
+        "MB": megabytes,
+        "gap": gap,
+        "hypercube's gap": plain,
+    }
 
 
 def measure(run, name, seed):
@@ -54,7 +68,16 @@ def measure(run, name, seed):
 
 if __name__ == "__main__":
     problems = [f"{name}-500" for name in CRITERIA]
-    benchmark = Benchmark(measure, {OURS: Method(run_skdoe)}, problems, ["entropy-55"], 1, fresh_processes=True)
+    benchmark = Benchmark(
+        measure, {OURS: Method(run_skdoe)}, problems, ["entropy-55"], 1, fresh_processes=True
+    )
     results = benchmark.run(benchmark.parse(__doc__))
-    columns = {figure: results.column(OURS, figure) for figure in ("last", "ratio", "MB", "gap", "hypercube's gap")}
-    results.show("CPU seconds for the run and for its last point; that over sklearn's prediction", "seconds", **columns)
+    columns = {
+        figure: results.column(OURS, figure)
+        for figure in ("last", "ratio", "MB", "gap", "hypercube's gap")
+    }
+    results.show(
+        "CPU seconds for the run and for its last point; that over sklearn's prediction",
+        "seconds",
+        **columns,
+    )

@@ -23,7 +23,9 @@ def largest_gap(values):
 
 def diversity(criterion):
     def compare(seed):
-        result = skdoe.diversify(ridges, ridges.bounds, n_calls=20, n_initial=9, acquisition=criterion, random_state=seed)
+        result = skdoe.diversify(
+            ridges, ridges.bounds, n_calls=20, n_initial=9, acquisition=criterion, random_state=seed
+        )
         hypercube = 2 * qmc.LatinHypercube(2, seed=seed).random(20) - 1
         return largest_gap(result.func_vals), largest_gap(ridges(hypercube))
 
@@ -50,7 +52,9 @@ def precision(seed):
     kernel, points = Matern(0.4, nu=2.5), sobol(4096, 3, seed + 1000)
 
     def integrated(sites, replicates):
-        model = skdoe.KrigingRegressor(kernel, optimizer=None).fit(sites, np.zeros(len(sites)), 1 / replicates)
+        model = skdoe.KrigingRegressor(kernel, optimizer=None).fit(
+            sites, np.zeros(len(sites)), 1 / replicates
+        )
         return np.mean(model.predict(points, return_std=True)[1] ** 2)
 
     ours = variable_precision(600, 3, 1.0, kernel=kernel, random_state=seed)
@@ -74,7 +78,9 @@ def measure(run, name, seed):
 
 
 if __name__ == "__main__":
-    benchmark = Benchmark(measure, {OURS: Method(compare)}, list(COMPARISONS), ["distance", "precision"], 30)
+    benchmark = Benchmark(
+        measure, {OURS: Method(compare)}, list(COMPARISONS), ["distance", "precision"], 30
+    )
     results = benchmark.run(benchmark.parse(__doc__))
     ours, baseline = (results.column(OURS, figure) for figure in ("ours", "baseline"))
     results.show("Medians (lower is better)", "ours", baseline=baseline, ratio=ours / baseline)

@@ -48,16 +48,26 @@ def long_run(marks):
 
 
 def ask_time(size, options, n_jobs, seed):
-    optimizer, X = skdoe.Optimizer(hartmann6.bounds, n_jobs=n_jobs, random_state=seed, **options), maximin_lhs(60, 6, seed)
+    optimizer, X = (
+        skdoe.Optimizer(hartmann6.bounds, n_jobs=n_jobs, random_state=seed, **options),
+        maximin_lhs(60, 6, seed),
+    )
     optimizer.tell(X, hartmann6(X))
     return wall_time(optimizer.ask, size)[1]
 
 
 def two_jobs(names, repeats):
     ask_time(*ASKS["MinimizerEntropy"], 2, 0)  # starts the workers
-    times = [[[ask_time(*ASKS[name], n_jobs, seed) for n_jobs in (1, 2)] for seed in range(repeats)] for name in names]
+    times = [
+        [[ask_time(*ASKS[name], n_jobs, seed) for n_jobs in (1, 2)] for seed in range(repeats)]
+        for name in names
+    ]
     one, two = np.median(times, axis=1).T
-    print_table("Seconds for an ask on Hartmann 6, at n = 60", names, {"n_jobs=1": one, "n_jobs=2": two, "speed-up": one / two})
+    print_table(
+        "Seconds for an ask on Hartmann 6, at n = 60",
+        names,
+        {"n_jobs=1": one, "n_jobs=2": two, "speed-up": one / two},
+    )
 
 
 def duration(x):
@@ -70,7 +80,11 @@ def sleepy(x):
 
 
 def busy_share(executor, n_calls):
-    result, seconds = wall_time(lambda: skdoe.minimize(sleepy, hartmann6.bounds, n_calls=n_calls, executor=executor, random_state=0))
+    result, seconds = wall_time(
+        lambda: skdoe.minimize(
+            sleepy, hartmann6.bounds, n_calls=n_calls, executor=executor, random_state=0
+        )
+    )
     return sum(map(duration, result.x_iters)) / seconds / N_WORKERS
 
 
@@ -82,10 +96,19 @@ def busy_workers(n_calls):
     except ImportError:
         print("Dask is left out; to add it: pip install 'dask[distributed]'")
     else:
-        with Client(n_workers=2, threads_per_worker=N_WORKERS // 2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+        with Client(
+            n_workers=2,
+            threads_per_worker=N_WORKERS // 2,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as client:
             client.run(hartmann6, np.zeros(6))  # imports skdoe there
             shares["Dask"] = busy_share(client, n_calls)
-    print_table(f"{N_WORKERS} workers, {n_calls} evaluations of 0.5 to 2.5 s", list(shares), {"share of the time busy": list(shares.values())})
+    print_table(
+        f"{N_WORKERS} workers, {n_calls} evaluations of 0.5 to 2.5 s",
+        list(shares),
+        {"share of the time busy": list(shares.values())},
+    )
 
 
 if __name__ == "__main__":

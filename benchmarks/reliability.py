@@ -31,7 +31,9 @@ PROBLEMS = {
 
 
 def run_skdoe(problem, seed):
-    result = skdoe.failure_probability(*problem[:3], failure="below", n_calls=problem.n_calls, random_state=seed)
+    result = skdoe.failure_probability(
+        *problem[:3], failure="below", n_calls=problem.n_calls, random_state=seed
+    )
     return result.probability, result.interval
 
 
@@ -46,7 +48,10 @@ def run_openturns(problem, seed):
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     ot.RandomGenerator.SetSeed(seed)
-    d, (mean, std) = len(problem.inputs), np.transpose([(law.mean(), law.std()) for law in problem.inputs])
+    d, (mean, std) = (
+        len(problem.inputs),
+        np.transpose([(law.mean(), law.std()) for law in problem.inputs]),
+    )
     function = ot.PythonFunction(d, 1, lambda z: [problem.function(mean + std * np.array(z))])
 
     def subset_sampling(model, size):
@@ -58,11 +63,15 @@ def run_openturns(problem, seed):
         return sampler
 
     def fitter(X, y):
-        return ot.GaussianProcessFitter(X, y, ot.MaternModel([1.0] * d, 2.5), ot.ConstantBasisFactory(d).build())
+        return ot.GaussianProcessFitter(
+            X, y, ot.MaternModel([1.0] * d, 2.5), ot.ConstantBasisFactory(d).build()
+        )
 
     X = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(-5, 5)] * d), 12).generate()
     criterion = experimental.ActiveLearningUFunction(problem.threshold, 1e300)  # never content
-    learner = experimental.ActiveLearningReliabilityAlgorithm(fitter(X, function(X)), subset_sampling(function, 5000), criterion)
+    learner = experimental.ActiveLearningReliabilityAlgorithm(
+        fitter(X, function(X)), subset_sampling(function, 5000), criterion
+    )
     learner.setConvergenceCriterion(learner.ACTIVE_LEARNING)
     learner.setMaximumIterations(problem.n_calls - len(X))
     learner.run()
@@ -83,12 +92,21 @@ def measure(estimate, name, seed):
 
 def report(results):
     results.show("Runs", "error", len)
-    results.show("Median relative error", "error", **{"our worst": results.column(OURS, "error", max)})
-    results.show("Share of 95% intervals that hold the truth", "holds", np.mean, **{"median width / truth": results.column(OURS, "width")})
+    results.show(
+        "Median relative error", "error", **{"our worst": results.column(OURS, "error", max)}
+    )
+    results.show(
+        "Share of 95% intervals that hold the truth",
+        "holds",
+        np.mean,
+        **{"median width / truth": results.column(OURS, "width")},
+    )
     results.show("Median CPU seconds", "seconds")
 
 
 if __name__ == "__main__":
     methods = {OURS: Method(run_skdoe), "openturns": Method(run_openturns, ("openturns",))}
-    benchmark = Benchmark(measure, methods, list(PROBLEMS), ["four_branch"], 10, cache="reliability")
+    benchmark = Benchmark(
+        measure, methods, list(PROBLEMS), ["four_branch"], 10, cache="reliability"
+    )
     report(benchmark.run(benchmark.parse(__doc__)))

@@ -4,13 +4,22 @@ project = "skdoe"
 release = skdoe.__version__
 copyright = "2026, the skdoe developers"
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.doctest", "numpydoc", "sphinx_gallery.gen_gallery"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.doctest",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build", "examples"]
 default_role = "literal"
 html_theme = "furo"
 
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,Kernel,BaseSearchCV,RegressorMixin"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator,Kernel,BaseSearchCV,RegressorMixin",
+}
 numpydoc_show_class_members = False
 
 sphinx_gallery_conf = {

@@ -45,18 +45,28 @@ def textbook_ei(best, mean, std):
 def test_log_ei_equals_quadrature_far_into_the_tail(z):
     # h(z) = φ(z) ∫ u exp(zu − u²/2) du, and the integral has no underflow.
     unit = 1 / max(-z, 1)
-    integral = integrate.quad(lambda v: v * np.exp(z * v * unit - (v * unit) ** 2 / 2), 0, 60)[0] * unit**2
+    integral = (
+        integrate.quad(lambda v: v * np.exp(z * v * unit - (v * unit) ** 2 / 2), 0, 60)[0] * unit**2
+    )
     found = log_expected_improvement(2 * z, np.zeros(1), np.full(1, 2.0))[0]
-    assert found - stats.norm.logpdf(z) == pytest.approx(np.log(2 * integral), abs=1e-8 + 1e-15 * z * z)
+    assert found - stats.norm.logpdf(z) == pytest.approx(
+        np.log(2 * integral), abs=1e-8 + 1e-15 * z * z
+    )
 
 
 def test_pointwise_criteria_follow_their_formulas():
     context, (mean, std) = acq.Context.of(fitted()), fitted().predict(AT, return_std=True)
-    assert_allclose(np.exp(acq.ExpectedImprovement(0.1).score(AT, context)), textbook_ei(-0.4, mean, std))
-    assert_allclose(acq.ProbabilityOfImprovement(0.1).score(AT, context), stats.norm.logcdf(-0.4, mean, std))
+    assert_allclose(
+        np.exp(acq.ExpectedImprovement(0.1).score(AT, context)), textbook_ei(-0.4, mean, std)
+    )
+    assert_allclose(
+        acq.ProbabilityOfImprovement(0.1).score(AT, context), stats.norm.logcdf(-0.4, mean, std)
+    )
     assert_allclose(acq.ConfidenceBound(3).score(AT, context), 3 * std - mean)
     later = acq.Context(context.posterior, X, Y, best=-0.3, step=2)
-    assert_allclose(acq.ProbabilityOfImprovement(1, 0.5).score(AT, later), stats.norm.logcdf(-0.55, mean, std))
+    assert_allclose(
+        acq.ProbabilityOfImprovement(1, 0.5).score(AT, later), stats.norm.logcdf(-0.55, mean, std)
+    )
 
 
 def test_noisy_ei_is_augmented():
@@ -67,24 +77,39 @@ def test_noisy_ei_is_augmented():
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])
-@pytest.mark.parametrize("criterion", [acq.ExpectedImprovement(), acq.ProbabilityOfImprovement(), acq.ConfidenceBound(), Uncertainty()], ids=str)
+@pytest.mark.parametrize(
+    "criterion",
+    [
+        acq.ExpectedImprovement(),
+        acq.ProbabilityOfImprovement(),
+        acq.ConfidenceBound(),
+        Uncertainty(),
+    ],
+    ids=str,
+)
 def test_analytic_gradients_equal_differences(criterion, noise):
     posterior = Rescaled(fitted(*sample(10), noise)._posterior, 0.1, np.array([0.5, 0.8]), 0.3, 2.0)
     score = criterion._bind(acq.Context(posterior, *sample(10), best=-0.5))
     score = Total([score, score])
-    assert_allclose(score.with_gradient(points())[1], row_differences(score, points()), rtol=1e-5, atol=1e-6)
+    assert_allclose(
+        score.with_gradient(points())[1], row_differences(score, points()), rtol=1e-5, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("normalize", [False, True])
 def test_sklearns_regressor_gives_the_same_posterior(normalize):
-    model = GaussianProcessRegressor(Matern(0.2), optimizer=None, normalize_y=normalize).fit(X, 5 + 3 * Y)
+    model = GaussianProcessRegressor(Matern(0.2), optimizer=None, normalize_y=normalize).fit(
+        X, 5 + 3 * Y
+    )
     mean, variance = acq.Context.of(model).posterior.predict(AT)
     assert_allclose([mean, np.sqrt(variance)], model.predict(AT, return_std=True), atol=1e-6)
 
 
 def test_two_step_lookahead_equals_brute_force():
     def value(x):
-        later = [textbook_ei(min(y, -0.3), *model.predict(GRID, True)).max() for y, model in outcomes(x)]
+        later = [
+            textbook_ei(min(y, -0.3), *model.predict(GRID, True)).max() for y, model in outcomes(x)
+        ]
         return textbook_ei(-0.3, *fitted().predict([x], True))[0] + np.mean(later)
 
     found = acq.TwoStepLookahead(n_nodes=48).score(AT, acq.Context.of(fitted(), GRID))
@@ -97,10 +122,14 @@ def test_a_longer_horizon_equals_brute_force_and_shrinks_with_the_budget():
         return np.maximum(gains[:, None], gains).mean(axis=2).max()
 
     def score(remaining, horizon=None):
-        return acq.TwoStepLookahead(horizon).score(AT, acq.Context.of(fitted(), GRID, remaining=remaining))
+        return acq.TwoStepLookahead(horizon).score(
+            AT, acq.Context.of(fitted(), GRID, remaining=remaining)
+        )
 
     now = textbook_ei(-0.3, *fitted().predict(AT, True))
-    later = [np.mean([best_pair(*pair) for pair in outcomes(x, normals=NORMALS[5::10])]) for x in AT]
+    later = [
+        np.mean([best_pair(*pair) for pair in outcomes(x, normals=NORMALS[5::10])]) for x in AT
+    ]
     assert_allclose(np.exp(score(3)), now + later, rtol=0.08)
     assert_allclose(score(2), score(None, horizon=2))
     assert_allclose(np.exp(score(1)), now)
@@ -109,12 +138,22 @@ def test_a_longer_horizon_equals_brute_force_and_shrinks_with_the_budget():
 @pytest.mark.parametrize("noise", [0.0, 0.05])
 def test_minimizer_entropy_equals_redrawing_the_paths(noise):
     def shares(model):
-        return np.bincount(model.sample_y(GRID, 8000, random_state=0).argmin(axis=0), minlength=24) / 8000
+        return (
+            np.bincount(model.sample_y(GRID, 8000, random_state=0).argmin(axis=0), minlength=24)
+            / 8000
+        )
 
     model, criterion = fitted(noise=noise), acq.MinimizerEntropy(n_paths=8192, n_nodes=24)
-    after = [np.mean([stats.entropy(shares(m)) for _, m in outcomes(x, noise, NORMALS[2::5])]) for x in AT]
+    after = [
+        np.mean([stats.entropy(shares(m)) for _, m in outcomes(x, noise, NORMALS[2::5])])
+        for x in AT
+    ]
     assert_allclose(criterion.distribution(model, GRID), shares(model), atol=0.015)
-    assert_allclose(criterion.score(AT, acq.Context.of(model, GRID)), stats.entropy(shares(model)) - np.array(after), atol=0.04)
+    assert_allclose(
+        criterion.score(AT, acq.Context.of(model, GRID)),
+        stats.entropy(shares(model)) - np.array(after),
+        atol=0.04,
+    )
 
 
 def doubt(model):
@@ -124,7 +163,9 @@ def doubt(model):
 
 @pytest.mark.parametrize("noise", [0.0, 0.05])
 def test_excursion_uncertainty_equals_monte_carlo(noise):
-    expected = [doubt(fitted(noise=noise)) - np.mean([doubt(m) for _, m in outcomes(x, noise)]) for x in AT]
+    expected = [
+        doubt(fitted(noise=noise)) - np.mean([doubt(m) for _, m in outcomes(x, noise)]) for x in AT
+    ]
     found = acq.ExcursionUncertainty(0.3).score(AT, acq.Context.of(fitted(noise=noise), GRID))
     assert_allclose(np.exp(found), expected, rtol=0.01)
 
@@ -133,7 +174,9 @@ def test_excursion_uncertainty_of_a_batch_equals_monte_carlo():
     normals = stats.qmc.MultivariateNormalQMC(*fitted().predict(AT[:2], return_cov=True), seed=0)
     after = [doubt(fitted(np.vstack([X, AT[:2]]), np.append(Y, y))) for y in normals.random(256)]
     context = acq.Context.of(fitted(), GRID).assume(AT[:1], fitted().predict(AT[:1]))
-    assert np.exp(acq.ExcursionUncertainty(0.3).score(AT[1:2], context)) == pytest.approx(doubt(fitted()) - np.mean(after), rel=0.02)
+    assert np.exp(acq.ExcursionUncertainty(0.3).score(AT[1:2], context)) == pytest.approx(
+        doubt(fitted()) - np.mean(after), rel=0.02
+    )
 
 
 def test_integrated_variance_equals_refitting():
@@ -141,7 +184,9 @@ def test_integrated_variance_equals_refitting():
         return np.mean(model.predict(GRID, True)[1] ** 2)
 
     def after(x):
-        return KrigingRegressor(Matern(0.2, nu=2.5), optimizer=None).fit(np.vstack([X, x]), np.append(Y, 0), [0, 0, 0, 0, x[0]])
+        return KrigingRegressor(Matern(0.2, nu=2.5), optimizer=None).fit(
+            np.vstack([X, x]), np.append(Y, 0), [0, 0, 0, 0, x[0]]
+        )
 
     criterion = acq.IntegratedVariance(cost=lambda x: 1 + x[0], noise=lambda x: x[0])
     expected = [(variance(fitted()) - variance(after(x))) / (1 + x[0]) for x in AT]
@@ -161,7 +206,9 @@ def outputs(request):
 def test_output_distance_equals_monte_carlo(outputs):
     context, seen, draws = outputs
     expected = np.linalg.norm(draws[:, :, None] - seen, axis=3).min(axis=2).mean(axis=0)
-    assert_allclose(acq.OutputDistance([(-1, 1)] * seen.shape[1], 2048).score(AT, context), expected, rtol=0.01)
+    assert_allclose(
+        acq.OutputDistance([(-1, 1)] * seen.shape[1], 2048).score(AT, context), expected, rtol=0.01
+    )
 
 
 def test_output_entropy_equals_monte_carlo(outputs):
@@ -177,7 +224,12 @@ def test_misfit_improvement_equals_monte_carlo(outputs):
     target = np.full(seen.shape[1], -0.8)
     best = np.linalg.norm(2 * seen - 1 - target, axis=1).min()
     expected = np.maximum(best - np.linalg.norm(2 * draws - 1 - target, axis=2), 0).mean(axis=0)
-    assert_allclose(np.exp(acq.MisfitImprovement(target, 4096).score(AT, context)), expected, rtol=0.05, atol=1e-4)
+    assert_allclose(
+        np.exp(acq.MisfitImprovement(target, 4096).score(AT, context)),
+        expected,
+        rtol=0.05,
+        atol=1e-4,
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -186,11 +238,19 @@ def test_the_maximiser_matches_a_fine_grid(seed):
     score = acq.ExpectedImprovement()._bind(acq.Context.of(model))
     region = Region.of(parse_space([(0, 1)] * 2)).without(model.X_train_)
     grid = np.mgrid[0:1:200j, 0:1:200j].reshape(2, -1).T
-    assert score(maximize(score, region, None, np.random.default_rng(0))[None]) > score(grid).max() - 0.01
+    assert (
+        score(maximize(score, region, None, np.random.default_rng(0))[None])
+        > score(grid).max() - 0.01
+    )
 
 
 def test_only_valid_points_are_scored_in_a_mixed_space():
-    space = parse_space([{"x": stats.uniform(), "n": stats.randint(0, 200), "c": list("abc")}, {"z": stats.uniform()}])
+    space = parse_space(
+        [
+            {"x": stats.uniform(), "n": stats.randint(0, 200), "c": list("abc")},
+            {"z": stats.uniform()},
+        ]
+    )
     wanted = space.encode(space.codes([{"x": 0.3, "n": 150, "c": "b"}]))
 
     def closeness(cube):

@@ -18,16 +18,25 @@ from skdoe.space._region import Region
 
 from .helpers import bowl, differences, points, sample
 
-STRATEGIES = [*map(ConstantLiar, ("min", "mean", "max", 0.5)), KrigingBeliever(), QExpectedImprovement(), BestOfBatches()]
+STRATEGIES = [
+    *map(ConstantLiar, ("min", "mean", "max", 0.5)),
+    KrigingBeliever(),
+    QExpectedImprovement(),
+    BestOfBatches(),
+]
 NONE = np.empty((0, 2))
 
 
 def fitted(seed=0):
-    return KrigingRegressor(Matern(0.3, nu=2.5), trend="linear", optimizer=None).fit(*sample(10, seed=seed))
+    return KrigingRegressor(Matern(0.3, nu=2.5), trend="linear", optimizer=None).fit(
+        *sample(10, seed=seed)
+    )
 
 
 def context_of(model):
-    return replace(Context.of(model), _region=Region.of(parse_space([(0, 1)] * 2)).without(model.X_train_))
+    return replace(
+        Context.of(model), _region=Region.of(parse_space([(0, 1)] * 2)).without(model.X_train_)
+    )
 
 
 def two_point_ei(mean, C, best):
@@ -38,7 +47,9 @@ def two_point_ei(mean, C, best):
         a, b = np.array([best - mean[i], mean[j] - mean[i]]) / spread
         rho = (C[i, i] - C[0, 1]) / spread.prod()
         both = stats.multivariate_normal([0, 0], [[1, rho], [rho, 1]]).cdf([a, b])
-        edges = stats.norm.pdf([a, b]) * stats.norm.cdf(np.array([b - rho * a, a - rho * b]) / np.sqrt(1 - rho**2))
+        edges = stats.norm.pdf([a, b]) * stats.norm.cdf(
+            np.array([b - rho * a, a - rho * b]) / np.sqrt(1 - rho**2)
+        )
         total += spread[0] * (a * both + edges @ [1, rho])
     return total
 
@@ -48,7 +59,11 @@ def test_q_ei_equals_the_two_point_closed_form(seed):
     model, X = fitted(seed), points(2, seed=50 + seed)
     mean, C = model.predict(X, return_cov=True)
     found = QExpectedImprovement(8192).evaluate(model, X, best=mean.min())
-    assert abs(found.value - two_point_ei(mean, C, mean.min())) < 4 * found.standard_error < 0.02 * found.value
+    assert (
+        abs(found.value - two_point_ei(mean, C, mean.min()))
+        < 4 * found.standard_error
+        < 0.02 * found.value
+    )
     neither = stats.multivariate_normal(-mean, C).cdf([-mean.min()] * 2)
     assert found.probability == pytest.approx(1 - neither, abs=0.01)
 
@@ -56,7 +71,10 @@ def test_q_ei_equals_the_two_point_closed_form(seed):
 @pytest.mark.parametrize("constrained", [False, True])
 def test_smoothed_q_ei_gradient_equals_differences(constrained):
     chance = chance_below_zero(fitted(1)._posterior) if constrained else None
-    context, normals = replace(Context.of(fitted(), best=0.5), _feasibility=chance), quasi_normal(64, 4, 0)
+    context, normals = (
+        replace(Context.of(fitted(), best=0.5), _feasibility=chance),
+        quasi_normal(64, 4, 0),
+    )
     expected = differences(lambda X: smoothed_q_ei(X, context, normals, 0.05)[0], points(4))
     assert_allclose(smoothed_q_ei(points(4), context, normals, 0.05)[1], expected, atol=1e-6)
 
@@ -65,8 +83,13 @@ def test_joint_strategies_score_at_least_the_constant_liar():
     ratios = []
     for seed in range(4):
         model = fitted(seed)
-        batches = [s.select(4, ExpectedImprovement(), context_of(model), NONE) for s in (ConstantLiar(), QExpectedImprovement(), BestOfBatches())]
-        values = [QExpectedImprovement(2**14).evaluate(model, X, random_state=7).value for X in batches]
+        batches = [
+            s.select(4, ExpectedImprovement(), context_of(model), NONE)
+            for s in (ConstantLiar(), QExpectedImprovement(), BestOfBatches())
+        ]
+        values = [
+            QExpectedImprovement(2**14).evaluate(model, X, random_state=7).value for X in batches
+        ]
         ratios.append(np.divide(values[1:], values[0]))
     assert np.min(ratios) > 0.998
     assert np.mean(ratios, axis=0)[0] > 1.005
@@ -74,7 +97,14 @@ def test_joint_strategies_score_at_least_the_constant_liar():
 
 def test_a_high_lie_repels_more_than_a_low_one():
     def spacing(lie):
-        return np.mean([pdist(ConstantLiar(lie).select(5, ExpectedImprovement(), context_of(fitted(s)), NONE)).min() for s in range(3)])
+        return np.mean(
+            [
+                pdist(
+                    ConstantLiar(lie).select(5, ExpectedImprovement(), context_of(fitted(s)), NONE)
+                ).min()
+                for s in range(3)
+            ]
+        )
 
     assert spacing("max") > spacing("min") > 0.01
 
@@ -83,7 +113,12 @@ def test_a_high_lie_repels_more_than_a_low_one():
 def test_pending_points_repel(strategy):
     context = context_of(fitted())
     first = strategy.select(1, ExpectedImprovement(), context, NONE)
-    assert np.linalg.norm(strategy.select(2, ExpectedImprovement(), context, first) - first, axis=1).min() > 0.02
+    assert (
+        np.linalg.norm(
+            strategy.select(2, ExpectedImprovement(), context, first) - first, axis=1
+        ).min()
+        > 0.02
+    )
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES, ids=str)
@@ -96,7 +131,9 @@ def test_batches_optimise_and_leave_no_lie_behind(strategy):
 @pytest.mark.parametrize("strategy", [QExpectedImprovement(), BestOfBatches()], ids=str)
 def test_n_jobs_does_not_change_the_batch(strategy):
     def batch(n_jobs):
-        optimizer = Optimizer([(0, 1)] * 2, batch=strategy, n_jobs=n_jobs, trust_region=False, random_state=0)
+        optimizer = Optimizer(
+            [(0, 1)] * 2, batch=strategy, n_jobs=n_jobs, trust_region=False, random_state=0
+        )
         optimizer.tell(*sample(10))
         return optimizer.ask(4)
 
@@ -105,7 +142,12 @@ def test_n_jobs_does_not_change_the_batch(strategy):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"batch": ConstantLiar("median")}, "lie"), ({"batch": "cl_min"}, "batch must be"), ({"batch": BestOfBatches([])}, "strategies"), ({"batch": ConstantLiar(), "acquisition": OutputDistance()}, "for optimisation")],
+    [
+        ({"batch": ConstantLiar("median")}, "lie"),
+        ({"batch": "cl_min"}, "batch must be"),
+        ({"batch": BestOfBatches([])}, "strategies"),
+        ({"batch": ConstantLiar(), "acquisition": OutputDistance()}, "for optimisation"),
+    ],
 )
 def test_bad_strategies_are_refused(options, message):
     with pytest.raises(ValueError, match=message):

@@ -60,7 +60,9 @@ def test_pullbacks_equal_differences(kernel):
     for other in (B, None):
         linear = covariance.linearize(A, other)
         W = np.random.default_rng(0).standard_normal(linear.value.shape)
-        expected = differences(lambda t, W=W, B=other: np.sum(W * covariance.at(t)(A, B)), kernel.theta)
+        expected = differences(
+            lambda t, W=W, B=other: np.sum(W * covariance.at(t)(A, B)), kernel.theta
+        )
         assert_allclose(linear.wrt_theta(W), expected, rtol=1e-5, atol=1e-6)
     W = W[:, :5]
     expected = row_differences(lambda Z: np.sum(W * covariance(Z, B), axis=1), A)
@@ -71,7 +73,9 @@ def test_pullbacks_equal_differences(kernel):
 def test_ours_keep_sklearns_contract(kernel):
     X = points(7, 3)
     K, gradient = kernel(X, eval_gradient=True)
-    assert_allclose(gradient, differences(lambda t: kernel.clone_with_theta(t)(X), kernel.theta), atol=1e-6)
+    assert_allclose(
+        gradient, differences(lambda t: kernel.clone_with_theta(t)(X), kernel.theta), atol=1e-6
+    )
     assert_allclose(kernel.diag(X), K.diagonal())
     assert np.linalg.eigvalsh(K).min() > -1e-10
     assert kernel.bounds.shape == (len(kernel.theta), 2)
@@ -89,9 +93,12 @@ def test_values_follow_their_formulas():
     a, b = points(2, 3)
     h = np.abs(a - b) / SCALES
     matern = (1 + 5**0.5 * h + 5 * h**2 / 3) * np.exp(-(5**0.5) * h)
-    bent = np.diff((np.array([0.5, 2, 3]) ** (np.array([a, b]) - 0.5)) / np.log([0.5, 2, 3]), axis=0) / SCALES
+    bent = (
+        np.diff((np.array([0.5, 2, 3]) ** (np.array([a, b]) - 0.5)) / np.log([0.5, 2, 3]), axis=0)
+        / SCALES
+    )
     expected = [
-        (kernels.PowerExponential(SCALES, 0.7), np.exp(-np.sum(h**2) ** 0.7)),
+        (kernels.PowerExponential(SCALES, 0.7), np.exp(-(np.sum(h**2) ** 0.7))),
         (kernels.TensorMatern(SCALES), matern.prod()),
         (kernels.Additive(SCALES, [1, 2, 3]), matern @ [1, 2, 3]),
         (kernels.Hamming(SCALES), np.exp(-np.sum(1 / SCALES))),

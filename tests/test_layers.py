@@ -8,12 +8,31 @@ import pytest
 import skdoe
 
 ROOT = Path(skdoe.__file__).parent
-LAYERS = ["_base", "kernels", "space", "designs", "testfunctions", "_surrogates", "acquisition", "batch", "_goals", "_loop", "_tasks", "plots"]
-MODULES = [path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
+LAYERS = [
+    "_base",
+    "kernels",
+    "space",
+    "designs",
+    "testfunctions",
+    "_surrogates",
+    "acquisition",
+    "batch",
+    "_goals",
+    "_loop",
+    "_tasks",
+    "plots",
+]
+MODULES = [
+    path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"
+]
 
 
 def imports(module):
-    return [node for node in ast.walk(ast.parse((ROOT / module).read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
+    return [
+        node
+        for node in ast.walk(ast.parse((ROOT / module).read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom)
+    ]
 
 
 @pytest.mark.parametrize("module", MODULES, ids=str)
@@ -22,6 +41,10 @@ def test_a_module_imports_only_from_the_layers_before_it(module):
     for node in imports(module):
         if node.level == len(module.parts):
             assert node.module.split(".")[0] in allowed
-        if node.level == 0 and node.module.startswith("sklearn") and module.name != "sklearn_private.py":
+        if (
+            node.level == 0
+            and node.module.startswith("sklearn")
+            and module.name != "sklearn_private.py"
+        ):
             assert "._" not in node.module
             assert not any(alias.name.startswith("_") for alias in node.names)

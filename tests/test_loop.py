@@ -28,7 +28,10 @@ pytestmark = pytest.mark.filterwarnings("error:The .*surrogate could not")
 
 
 def test_two_sines():
-    runs = [minimize(two_sines, two_sines.bounds, n_calls=20, n_initial=5, random_state=s) for s in range(20)]
+    runs = [
+        minimize(two_sines, two_sines.bounds, n_calls=20, n_initial=5, random_state=s)
+        for s in range(20)
+    ]
     assert sum(abs(run.x_model[0] - 17.0392) < 1e-3 for run in runs) >= 19
 
 
@@ -40,7 +43,9 @@ def test_the_result_is_consistent():
     assert result.fun_model == pytest.approx(result.surrogate.predict([result.x_model])[0])
     mean, std = result.surrogate.predict(result.x_iters, return_std=True)
     assert_allclose(mean, result.func_vals, rtol=0.01)
-    assert_allclose(std**2, result.surrogate.predict(result.x_iters, return_cov=True)[1].diagonal(), rtol=1e-6)
+    assert_allclose(
+        std**2, result.surrogate.predict(result.x_iters, return_cov=True)[1].diagonal(), rtol=1e-6
+    )
     frame = pd.DataFrame(result.history)
     assert np.array_equal(frame[["param_x0", "param_x1"]], result.x_iters)
     assert "x_model" in repr(result)
@@ -51,7 +56,9 @@ def test_minimize_is_ask_and_tell_and_looking_changes_nothing():
     for _ in range(14):
         result = drive(optimizer, bowl, 1)
         optimizer = pickle.loads(pickle.dumps(optimizer))
-    assert np.array_equal(result.x_iters, minimize(bowl, SQUARE, n_calls=14, random_state=3).x_iters)
+    assert np.array_equal(
+        result.x_iters, minimize(bowl, SQUARE, n_calls=14, random_state=3).x_iters
+    )
 
 
 def test_maximizing_mirrors_minimizing():
@@ -63,16 +70,33 @@ def test_maximizing_mirrors_minimizing():
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e6)])
 def test_units_of_the_objective_do_not_matter(scale, offset):
-    assert bowl(minimize(lambda x: offset + scale * bowl(x), SQUARE, n_calls=20, random_state=0).x) < 1e-4
+    assert (
+        bowl(minimize(lambda x: offset + scale * bowl(x), SQUARE, n_calls=20, random_state=0).x)
+        < 1e-4
+    )
 
 
 @pytest.mark.parametrize(
     "surrogate",
-    [KrigingRegressor(), KrigingRegressor(Matern(nu=2.5), noise=1e-8), RBFInterpolator("cubic"), GaussianProcessRegressor(1.0 * Matern(nu=2.5), normalize_y=True), make_pipeline(PolynomialFeatures(2), BayesianRidge())],
+    [
+        KrigingRegressor(),
+        KrigingRegressor(Matern(nu=2.5), noise=1e-8),
+        RBFInterpolator("cubic"),
+        GaussianProcessRegressor(1.0 * Matern(nu=2.5), normalize_y=True),
+        make_pipeline(PolynomialFeatures(2), BayesianRidge()),
+    ],
     ids=lambda s: type(s).__name__,
 )
 def test_surrogates_plug_in(surrogate):
-    result = minimize(lambda x: -bowl(x / 10), [(0, 10)] * 2, n_calls=22, batch_size=2, surrogate=surrogate, direction="maximize", random_state=0)
+    result = minimize(
+        lambda x: -bowl(x / 10),
+        [(0, 10)] * 2,
+        n_calls=22,
+        batch_size=2,
+        surrogate=surrogate,
+        direction="maximize",
+        random_state=0,
+    )
     assert result.fun > -5e-3
     assert type(result.surrogate.regressor_) is type(surrogate)
     assert not hasattr(surrogate, "n_features_in_")
@@ -89,7 +113,15 @@ class Optimism(acq.Acquisition):
 
 @pytest.mark.parametrize(
     "criterion",
-    [acq.ExpectedImprovement(), acq.ProbabilityOfImprovement(1.0, 0.6), acq.ConfidenceBound(), acq.TwoStepLookahead(), acq.TwoStepLookahead(None, 32, 6), acq.MinimizerEntropy(32, 128), Optimism()],
+    [
+        acq.ExpectedImprovement(),
+        acq.ProbabilityOfImprovement(1.0, 0.6),
+        acq.ConfidenceBound(),
+        acq.TwoStepLookahead(),
+        acq.TwoStepLookahead(None, 32, 6),
+        acq.MinimizerEntropy(32, 128),
+        Optimism(),
+    ],
     ids=str,
 )
 def test_criteria_plug_in(criterion):
@@ -102,8 +134,19 @@ def test_one_seed_gives_one_sequence_and_leaves_the_global_generator_alone():
     for n_jobs in (1, 2):
         np.random.seed(n_jobs)  # noqa: NPY002
         state = np.random.get_state()[1].copy()  # noqa: NPY002
-        runs.append(minimize(bowl, SQUARE, n_calls=8, acquisition=acq.TwoStepLookahead(), n_jobs=n_jobs, random_state=0).x_iters)
-        minimize(bowl, SQUARE, n_calls=7, surrogate=GaussianProcessRegressor(n_restarts_optimizer=1))
+        runs.append(
+            minimize(
+                bowl,
+                SQUARE,
+                n_calls=8,
+                acquisition=acq.TwoStepLookahead(),
+                n_jobs=n_jobs,
+                random_state=0,
+            ).x_iters
+        )
+        minimize(
+            bowl, SQUARE, n_calls=7, surrogate=GaussianProcessRegressor(n_restarts_optimizer=1)
+        )
         assert np.array_equal(state, np.random.get_state()[1])  # noqa: NPY002
     assert np.array_equal(*runs)
 
@@ -115,7 +158,9 @@ def raising(x):
 @pytest.mark.filterwarnings("ignore:An evaluation failed")
 @pytest.mark.parametrize("bad", [lambda x: np.nan, lambda x: -np.inf, lambda x: None, raising])
 def test_failures_are_recorded_and_avoided(bad):
-    result = minimize(lambda x: bad(x) if x[0] > 2 / 3 else bowl(x), SQUARE, n_calls=35, random_state=0)
+    result = minimize(
+        lambda x: bad(x) if x[0] > 2 / 3 else bowl(x), SQUARE, n_calls=35, random_state=0
+    )
     failed = np.isnan(result.func_vals)
     assert np.array_equal(failed, result.x_iters[:, 0] > 2 / 3)
     assert 0 <= result.fun < 1e-4
@@ -130,7 +175,12 @@ def test_an_optimum_inside_the_failing_region_does_not_trap_the_run():
 
 def test_a_run_survives_a_start_of_failures_only():
     calls = iter(range(99))
-    assert minimize(lambda x: None if next(calls) < 8 else bowl(x), SQUARE, n_calls=35, random_state=0).fun < 0.02
+    assert (
+        minimize(
+            lambda x: None if next(calls) < 8 else bowl(x), SQUARE, n_calls=35, random_state=0
+        ).fun
+        < 0.02
+    )
     with pytest.warns(UserWarning, match="the mesh is broken"):
         hopeless = minimize(raising, SQUARE, n_calls=9)
     assert (hopeless.success, hopeless.x, hopeless.nfev) == (False, None, 9)
@@ -155,7 +205,9 @@ def test_finished_evaluations_outlive_an_interruption_or_an_error():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_penalties_do_not_hide_the_optimum(seed):
-    result = minimize(lambda x: 1e6 if x[0] > 0.75 else 0.5 + 0.1 * bowl(x), SQUARE, n_calls=30, random_state=seed)
+    result = minimize(
+        lambda x: 1e6 if x[0] > 0.75 else 0.5 + 0.1 * bowl(x), SQUARE, n_calls=30, random_state=seed
+    )
     assert bowl(result.x) < 1e-3
 
 
@@ -174,7 +226,13 @@ def test_a_failing_surrogate_costs_a_warning():
 
     with pytest.warns(UserWarning, match="singular"):
         result = minimize(bowl, SQUARE, n_calls=10, n_initial=5, surrogate=Flaky(), random_state=0)
-    assert result.history["origin"] == ["design"] * 5 + ["model", "model", "fallback", "model", "model"]
+    assert result.history["origin"] == ["design"] * 5 + [
+        "model",
+        "model",
+        "fallback",
+        "model",
+        "model",
+    ]
 
 
 @pytest.mark.parametrize(("func", "n_calls"), [(bowl, 300), (np.sum, 60)])
@@ -210,7 +268,9 @@ def test_telling_out_of_order_and_cancelling():
 
 @pytest.mark.parametrize("style", ["{:.4g}", "{:.3e}", "{:.6f}"])
 def test_rounded_points_are_recognised(style):
-    optimizer = Optimizer({"a": Real(0.0123456, 0.7654321, log=True), "b": np.logspace(-1, 1, 4)}, random_state=0)
+    optimizer = Optimizer(
+        {"a": Real(0.0123456, 0.7654321, log=True), "b": np.logspace(-1, 1, 4)}, random_state=0
+    )
     for _ in range(7):
         told = [{k: float(style.format(v)) for k, v in p.items()} for p in optimizer.ask(2)]
         optimizer.tell(told, [-p["a"] for p in told])
@@ -220,7 +280,14 @@ def test_rounded_points_are_recognised(style):
 
 @pytest.mark.parametrize(
     ("points", "values", "message"),
-    [([[0.1, 0.1], [2, 0.1]], [1, 2], "outside its range"), ([0.1, 0.2], [1, 2], "sequence of 2"), ([[0.1, 0.2]], 1, "values must be a sequence"), ([[0.1, 0.2]], [1, 2], "one value for each"), ([[0.1, 0.2], [0.3, 0.4]], [1, "good"], "must be a number"), ([[np.nan, 0.2]], [1], "finite")],
+    [
+        ([[0.1, 0.1], [2, 0.1]], [1, 2], "outside its range"),
+        ([0.1, 0.2], [1, 2], "sequence of 2"),
+        ([[0.1, 0.2]], 1, "values must be a sequence"),
+        ([[0.1, 0.2]], [1, 2], "one value for each"),
+        ([[0.1, 0.2], [0.3, 0.4]], [1, "good"], "must be a number"),
+        ([[np.nan, 0.2]], [1], "finite"),
+    ],
 )
 def test_a_refused_tell_records_nothing(points, values, message):
     optimizer = Optimizer(SQUARE)
@@ -234,8 +301,16 @@ def test_a_noisy_bowl_is_not_judged_by_its_luckiest_draw(noise):
     errors = []
     for seed in range(4):
         rng = np.random.default_rng(seed)
-        result = minimize(lambda x, rng=rng: bowl(x) + 0.05 * rng.standard_normal(), SQUARE, n_calls=45, noise=noise, random_state=seed)
-        errors.append([bowl(result.x_model), bowl(result.x), abs(result.fun_model), abs(result.fun)])
+        result = minimize(
+            lambda x, rng=rng: bowl(x) + 0.05 * rng.standard_normal(),
+            SQUARE,
+            n_calls=45,
+            noise=noise,
+            random_state=seed,
+        )
+        errors.append(
+            [bowl(result.x_model), bowl(result.x), abs(result.fun_model), abs(result.fun)]
+        )
     model, lucky, model_value, lucky_value = np.mean(errors, axis=0)
     assert model < min(lucky, 0.006)
     assert model_value < lucky_value / 2
@@ -261,7 +336,9 @@ def test_a_small_feasible_disc_is_found_first():
 
 def test_reasons_to_stop():
     reached = minimize(bowl, SQUARE, target=0.01, random_state=0)
-    assert "target" in reached.message and reached.func_vals[-1] <= 0.01 < reached.func_vals[:-1].min()
+    assert (
+        "target" in reached.message and reached.func_vals[-1] <= 0.01 < reached.func_vals[:-1].min()
+    )
     called = minimize(bowl, SQUARE, batch_size=4, callback=lambda result: result.nfev == 6)
     assert "callback" in called.message and called.nfev == 6
     late = minimize(lambda x: time.sleep(0.02) or 1, SQUARE, max_time=0.01)
@@ -279,15 +356,27 @@ def test_starting_points():
 
 def test_any_design_can_start_the_loop():
     grid = designs.full_factorial(3, 2)
-    assert_allclose(minimize(bowl, [(0, 2)] * 2, n_calls=10, initial_design=grid).x_iters[:9], 2 * grid)
-    result = minimize(bowl, SQUARE, n_calls=9, n_initial=8, initial_design=designs.sobol, random_state=4)
+    assert_allclose(
+        minimize(bowl, [(0, 2)] * 2, n_calls=10, initial_design=grid).x_iters[:9], 2 * grid
+    )
+    result = minimize(
+        bowl, SQUARE, n_calls=9, n_initial=8, initial_design=designs.sobol, random_state=4
+    )
     assert_allclose(result.x_iters[:8], designs.sobol(8, 2, 4))
 
 
 def test_the_users_code_keeps_its_blas_threads():
     with threadpool_limits(2):
-        expected = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-        result = minimize(lambda x: min(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas") + x[0], SQUARE, n_calls=8)
+        expected = max(
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        )
+        result = minimize(
+            lambda x: (
+                min(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas") + x[0]
+            ),
+            SQUARE,
+            n_calls=8,
+        )
     assert result.fun >= expected
 
 
@@ -307,9 +396,25 @@ def test_progress_shows_the_best_value(capsys):
 @pytest.mark.parametrize(
     "options",
     [
-        {"n_calls": 0}, {"batch_size": 1.5}, {"n_initial": -1}, {"direction": "up"}, {"acquisition": "ei"}, {"acquisition": acq.OutputEntropy()},
-        {"surrogate": Ridge()}, {"noise": -1}, {"n_jobs": 0}, {"random_state": "a"}, {"executor": 4}, {"callback": 3}, {"max_time": -1},
-        {"timeout": 0}, {"target": np.nan}, {"y0": [1]}, {"storage": "no/such/folder/a.db"}, {"initial_design": [[2, 2]]}, {"warp": "yes"},
+        {"n_calls": 0},
+        {"batch_size": 1.5},
+        {"n_initial": -1},
+        {"direction": "up"},
+        {"acquisition": "ei"},
+        {"acquisition": acq.OutputEntropy()},
+        {"surrogate": Ridge()},
+        {"noise": -1},
+        {"n_jobs": 0},
+        {"random_state": "a"},
+        {"executor": 4},
+        {"callback": 3},
+        {"max_time": -1},
+        {"timeout": 0},
+        {"target": np.nan},
+        {"y0": [1]},
+        {"storage": "no/such/folder/a.db"},
+        {"initial_design": [[2, 2]]},
+        {"warp": "yes"},
     ],
     ids=lambda options: next(iter(options)),
 )
@@ -323,7 +428,10 @@ def test_bad_arguments_are_named_before_any_evaluation(options):
     [
         ({"acquisition": acq.ExpectedImprovement(xi=-1)}, "xi"),
         ({"surrogate": KrigingRegressor(Matern([1, 1, 1]))}, "length_scale"),
-        ({"surrogate": BayesianRidge(), "acquisition": acq.MinimizerEntropy()}, "needs covariances"),
+        (
+            {"surrogate": BayesianRidge(), "acquisition": acq.MinimizerEntropy()},
+            "needs covariances",
+        ),
         ({"x0": [[0, 3]]}, "outside"),
         ({"x0": [[0, 1]], "constraints": lambda x: x[1] < 0.5}, "violates"),
     ],

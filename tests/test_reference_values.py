@@ -27,7 +27,9 @@ class Case:
     def check(self, **found):
         assert found.keys() == self.expected.keys()
         for name, value in found.items():
-            assert_allclose(value, self.expected[name], rtol=0, atol=self.tolerance[name], err_msg=name)
+            assert_allclose(
+                value, self.expected[name], rtol=0, atol=self.tolerance[name], err_msg=name
+            )
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,11 @@ def test_dicekriging_maximum_likelihood(cases, trend):
     c = cases[f"dicekriging_branin_mle_{trend}"]
     kernel = TensorMatern([1.0, 1.0], length_scale_bounds=(1e-3, 2))
     model = KrigingRegressor(kernel, trend=TRENDS[trend], noise=0, criterion="ml").fit(c.X, c.y)
-    c.check(theta=model.kernel_.k2.length_scale, beta=model.trend_coef_, sigma2=model.kernel_.k1.constant_value)
+    c.check(
+        theta=model.kernel_.k2.length_scale,
+        beta=model.trend_coef_,
+        sigma2=model.kernel_.k1.constant_value,
+    )
 
 
 @pytest.mark.parametrize("trend", TRENDS)
@@ -50,7 +56,9 @@ def test_dicekriging_leave_one_out(cases, trend):
     kernel = TensorMatern(c.theta, length_scale_bounds="fixed")
     model = KrigingRegressor(kernel, trend=basis, noise=0, criterion="ml").fit(c.X, c.y)
     # Their mean keeps the trend of all the data, which is simple kriging around it.
-    simple = KrigingRegressor(kernel, trend=None, mean=lambda X: basis(X) @ model.trend_coef_, optimizer=None)
+    simple = KrigingRegressor(
+        kernel, trend=None, mean=lambda X: basis(X) @ model.trend_coef_, optimizer=None
+    )
     c.check(loo_mean=simple.fit(c.X, c.y).loo_predict()[0], loo_sd=model.loo_predict()[1])
 
 
@@ -66,7 +74,9 @@ def test_dicekriging_nugget(cases):
 
 def test_dicekriging_known_trend(cases):
     c = cases["dicekriging_1d_simple_matern52"]
-    model = KrigingRegressor(9.0 * TensorMatern(c.theta), trend=None, mean=lambda X: 2 * X - 1, optimizer=None)
+    model = KrigingRegressor(
+        9.0 * TensorMatern(c.theta), trend=None, mean=lambda X: 2 * X - 1, optimizer=None
+    )
     mean, sd = model.fit(c.X, c.y).predict(c.X_new, return_std=True)
     c.check(mean=mean, sd=sd)
 
@@ -124,7 +134,9 @@ def test_gstat_block_average(cases):
 def test_botorch_expected_improvement(cases):
     c = cases["botorch_ei"]
     # Far from its one row, this model is N(−x, 1); they maximise.
-    model = KrigingRegressor(sk.RBF(), trend=None, mean=np.negative, optimizer=None).fit([[99]], [-99])
+    model = KrigingRegressor(sk.RBF(), trend=None, mean=np.negative, optimizer=None).fit(
+        [[99]], [-99]
+    )
     c.check(ei=np.exp(ExpectedImprovement().score(c.mean[:, None], Context.of(model, best=0))))
 
 
@@ -150,6 +162,8 @@ def test_stk_bivariate_normal_through_the_probability_of_improvement(cases):
         # P(Z ≤ z) is the chance that neither of the values z − Z improves on 0.
         offsets, matrix = np.append(z - mean, 0), np.pad(covariance, (0, 1)) + np.diag([0, 0, 1])
         model = KrigingRegressor(Table(matrix), trend=None, optimizer=None)
-        model.set_params(mean=lambda X, offsets=offsets: offsets[X[:, 0].astype(int)]).fit([[2]], [0])
+        model.set_params(mean=lambda X, offsets=offsets: offsets[X[:, 0].astype(int)]).fit(
+            [[2]], [0]
+        )
         batch = QExpectedImprovement(2**16).evaluate(model, [[0], [1]], best=0)
         assert 1 - batch.probability == pytest.approx(p, abs=2e-3)

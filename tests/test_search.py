@@ -17,7 +17,13 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import make_scorer, mean_squared_error
-from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, ShuffleSplit, cross_val_score
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    RandomizedSearchCV,
+    ShuffleSplit,
+    cross_val_score,
+)
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -58,14 +64,25 @@ def dial_search(limit=1.0, **options):
 
 
 def excused(search):
-    return dict.fromkeys(["check_supervised_y_2d", "check_requires_y_none"], "as RandomizedSearchCV")
+    return dict.fromkeys(
+        ["check_supervised_y_2d", "check_requires_y_none"], "as RandomizedSearchCV"
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
 @parametrize_with_checks(
     [
-        EGOSearchCV(Ridge(), {"alpha": [0.1, 1.0]}, n_iter=2, cv=2, error_score="raise", random_state=0),
-        EGOSearchCV(LogisticRegression(), {"C": [0.1, 1.0]}, n_iter=2, cv=2, error_score="raise", random_state=0),
+        EGOSearchCV(
+            Ridge(), {"alpha": [0.1, 1.0]}, n_iter=2, cv=2, error_score="raise", random_state=0
+        ),
+        EGOSearchCV(
+            LogisticRegression(),
+            {"C": [0.1, 1.0]},
+            n_iter=2,
+            cv=2,
+            error_score="raise",
+            random_state=0,
+        ),
     ],
     expected_failed_checks=excused,
 )
@@ -77,7 +94,9 @@ def both(estimator, grid, n_iter, data=(X, Y), fit_params=None, **options):
     """Fit both searches to a whole grid, and check that they agree up to the order of the rows."""
     extra = {"target_metric": options.pop("target_metric", None)}
     ours, theirs = (
-        search(estimator, grid, n_iter=n_iter, random_state=0, **options).fit(*data, **fit_params or {})
+        search(estimator, grid, n_iter=n_iter, random_state=0, **options).fit(
+            *data, **fit_params or {}
+        )
         for search in (partial(EGOSearchCV, **extra), RandomizedSearchCV)
     )
     assert sorted(ours.cv_results_) == sorted(theirs.cv_results_)
@@ -98,7 +117,16 @@ def accuracy_twice(model, X, y):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"return_train_score": True, "n_jobs": 2}, {"refit": False}, {"refit": lambda results: 0}, {"scoring": TWO, "refit": "f1_macro"}, {"scoring": TWO, "refit": False, "target_metric": "accuracy"}, {"scoring": accuracy_twice, "refit": "b"}, {"cv": ShuffleSplit(1, random_state=0)}],
+    [
+        {},
+        {"return_train_score": True, "n_jobs": 2},
+        {"refit": False},
+        {"refit": lambda results: 0},
+        {"scoring": TWO, "refit": "f1_macro"},
+        {"scoring": TWO, "refit": False, "target_metric": "accuracy"},
+        {"scoring": accuracy_twice, "refit": "b"},
+        {"cv": ShuffleSplit(1, random_state=0)},
+    ],
     ids=lambda options: ",".join(options),
 )
 def test_results_equal_randomized_searchs(options):
@@ -107,8 +135,19 @@ def test_results_equal_randomized_searchs(options):
     assert ours.multimetric_ == theirs.multimetric_
 
 
-@pytest.mark.filterwarnings("ignore:One or more of the", "ignore::sklearn.exceptions.FitFailedWarning")
-@pytest.mark.parametrize("options", [{}, {"error_score": -1}, {"scoring": TWO, "refit": "accuracy", "return_train_score": True}, {"scoring": accuracy_twice, "refit": "a"}], ids=lambda o: ",".join(o))
+@pytest.mark.filterwarnings(
+    "ignore:One or more of the", "ignore::sklearn.exceptions.FitFailedWarning"
+)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"error_score": -1},
+        {"scoring": TWO, "refit": "accuracy", "return_train_score": True},
+        {"scoring": accuracy_twice, "refit": "a"},
+    ],
+    ids=lambda o: ",".join(o),
+)
 def test_a_candidate_that_fails_on_every_fold(options):
     with pytest.warns(FitFailedWarning, match="5 fits failed"):
         ours, _ = both(SVC(), {"C": [-1, 1, 10]}, 3, **options)
@@ -117,7 +156,10 @@ def test_a_candidate_that_fails_on_every_fold(options):
 
 def test_pipelines_with_estimators_as_choices_on_a_frame():
     pipeline = Pipeline([("scale", StandardScaler()), ("reduce", "passthrough"), ("model", SVC())])
-    grid = [{"reduce": [PCA()], "reduce__n_components": [1, 2]}, {"model": [LogisticRegression()], "model__C": (0.1, 1)}]
+    grid = [
+        {"reduce": [PCA()], "reduce__n_components": [1, 2]},
+        {"model": [LogisticRegression()], "model__C": (0.1, 1)},
+    ]
     frame = pd.DataFrame(X, columns=list("abcd"))
     ours, theirs = both(pipeline, grid, 4, (frame, Y))
     restored = pickle.loads(pickle.dumps(ours))
@@ -140,17 +182,27 @@ def test_weights_and_groups(routing):
     with sklearn.config_context(enable_metadata_routing=routing):
         model, scorer = Ridge(), make_scorer(mean_squared_error, greater_is_better=False)
         if routing:
-            model, scorer = model.set_fit_request(sample_weight=True), scorer.set_score_request(sample_weight=False)
+            model, scorer = (
+                model.set_fit_request(sample_weight=True),
+                scorer.set_score_request(sample_weight=False),
+            )
         params = {"sample_weight": WEIGHTS, "groups": GROUPS}
-        ours, theirs = both(model, {"alpha": [1, 30]}, 2, fit_params=params, cv=GroupKFold(3), scoring=scorer)
+        ours, theirs = both(
+            model, {"alpha": [1, 30]}, 2, fit_params=params, cv=GroupKFold(3), scoring=scorer
+        )
     assert_allclose(ours.best_estimator_.coef_, theirs.best_estimator_.coef_)
 
 
 def test_nested_cross_validation_with_one_storage_and_one_executor(tmp_path):
     with ThreadPoolExecutor(2) as executor:
-        ours = EGOSearchCV(SVC(), {"C": [0.01, 1]}, n_iter=2, storage=tmp_path / "a.db", executor=executor)
+        ours = EGOSearchCV(
+            SVC(), {"C": [0.01, 1]}, n_iter=2, storage=tmp_path / "a.db", executor=executor
+        )
         assert clone(ours).executor is executor
-        assert_allclose(cross_val_score(ours, X, Y), cross_val_score(RandomizedSearchCV(SVC(), {"C": [0.01, 1]}, n_iter=2), X, Y))
+        assert_allclose(
+            cross_val_score(ours, X, Y),
+            cross_val_score(RandomizedSearchCV(SVC(), {"C": [0.01, 1]}, n_iter=2), X, Y),
+        )
         assert pickle.loads(pickle.dumps(ours.fit(X, Y))).best_params_ == {"C": 1}
 
 
@@ -165,7 +217,9 @@ def test_the_search_homes_in_past_failures():
         dial_search(limit=0.5, error_score="raise").fit(X, Y)
 
 
-@pytest.mark.parametrize("make_cv", [lambda: KFold(2, shuffle=True), lambda: KFold(2, shuffle=True).split(X)])
+@pytest.mark.parametrize(
+    "make_cv", [lambda: KFold(2, shuffle=True), lambda: KFold(2, shuffle=True).split(X)]
+)
 def test_folds_are_drawn_once(make_cv):
     dial_search(cv=make_cv()).fit(X, Y)
     assert FITS[:2] * 8 == FITS
@@ -183,7 +237,9 @@ def test_a_small_grid_is_tried_once_with_a_warning():
 
 
 def test_nested_parameters_and_progress(capsys):
-    search = dial_search(acquisition=ExpectedImprovement(), verbose=1).set_params(acquisition__xi=0.1)
+    search = dial_search(acquisition=ExpectedImprovement(), verbose=1).set_params(
+        acquisition__xi=0.1
+    )
     assert clone(search).acquisition.xi == 0.1
     assert f"best={search.fit(X, Y).best_score_:.6g}" in capsys.readouterr().err
 
@@ -230,7 +286,15 @@ def test_stored_scores_are_reused_only_for_the_same_question(tmp_path):
         dial_search(n_iter=3, storage=tmp_path / "a.db", **options).fit(X, y)
         return len(FITS)
 
-    changes = [{}, {"X": X + 1}, {"y": Y + 1}, {"limit": 2.0}, {"cv": KFold(2, shuffle=True, random_state=1)}, {"scoring": lambda m, X, y: 1}, {"scoring": lambda m, X, y: 2}]
+    changes = [
+        {},
+        {"X": X + 1},
+        {"y": Y + 1},
+        {"limit": 2.0},
+        {"cv": KFold(2, shuffle=True, random_state=1)},
+        {"scoring": lambda m, X, y: 1},
+        {"scoring": lambda m, X, y: 2},
+    ]
     assert [n_fits(**change) for change in changes] == [6] * 7
     assert [n_fits(**change) for change in changes] == [0] * 7
 

@@ -27,8 +27,12 @@ def test_additive_kernel_and_its_main_effects():
     additive = KrigingRegressor(Additive(np.ones(6), np.ones(6))).fit(X, terms(X).sum(axis=1))
     for kernel, share in ((Matern(np.ones(6), nu=2.5), 0.1), (None, 1.0)):
         plain = KrigingRegressor(kernel).fit(X, terms(X).sum(axis=1))
-        assert rmse(additive, new, terms(new).sum(axis=1)) < share * rmse(plain, new, terms(new).sum(axis=1))
-    assert_allclose(additive.predict_main_effects(new), terms(new) - terms(X).mean(axis=0), atol=0.1)
+        assert rmse(additive, new, terms(new).sum(axis=1)) < share * rmse(
+            plain, new, terms(new).sum(axis=1)
+        )
+    assert_allclose(
+        additive.predict_main_effects(new), terms(new) - terms(X).mean(axis=0), atol=0.1
+    )
     with pytest.raises(ValueError, match="Additive"):
         plain.predict_main_effects(new)
 
@@ -42,14 +46,18 @@ def test_external_drift_recovers_a_pipe_profile():
 
     probes, radii = np.linspace(-0.9, 0.9, 6)[:, None], 1.998 * LINE - 0.999
     drift = KrigingRegressor(trend=lambda r: np.column_stack([np.ones(len(r)), rough(r)]))
-    errors = [rmse(m.fit(probes, truth(probes)), radii, truth(radii)) for m in (drift, KrigingRegressor())]
+    errors = [
+        rmse(m.fit(probes, truth(probes)), radii, truth(radii)) for m in (drift, KrigingRegressor())
+    ]
     assert errors[0] < 0.3 * errors[1]
 
 
 def test_paths_take_given_values_on_the_faces():
     X, _ = sample(12)
     y = X.sum(axis=1) + np.sin(np.pi * X).prod(axis=1)
-    model = KrigingRegressor(Vanishing(Matern(nu=2.5), [(0, 1)] * 2), mean=lambda X: X.sum(axis=1)).fit(X, y)
+    model = KrigingRegressor(
+        Vanishing(Matern(nu=2.5), [(0, 1)] * 2), mean=lambda X: X.sum(axis=1)
+    ).fit(X, y)
     faces = np.array([[0, 0.3], [1, 0.6], [0.2, 0], [0.9, 1]])
     paths = model.sample_y(np.vstack([faces, [[0.5, 0.5]]]), 20, random_state=0)
     assert_allclose(paths[:4].T, np.tile(faces.sum(axis=1), (20, 1)), atol=1e-12)
@@ -72,7 +80,9 @@ def test_categories_have_no_order():
     y = y + np.array([0, 3, -1, 2])[category]
     kernel = OnColumns(Matern(nu=2.5), [0]) * OnColumns(Hamming(), [1])
     predictions = [
-        KrigingRegressor(kernel).fit(np.column_stack([X, names[category]]), y).predict(at_level(LINE, names[1]))
+        KrigingRegressor(kernel)
+        .fit(np.column_stack([X, names[category]]), y)
+        .predict(at_level(LINE, names[1]))
         for names in (np.arange(4), np.array([7, 100, -3, 8]))
     ]
     assert_allclose(*predictions, atol=1e-6)
@@ -88,14 +98,18 @@ def test_intrinsic_kriging_estimates_a_brownian_variance():
         KrigingRegressor(Intrinsic(3)).fit(X, y)
 
 
-@pytest.mark.parametrize("costly", [[0, 0.4, 0.6, 1], [0.03, 0.35, 0.64, 0.97]], ids=["nested", "apart"])
+@pytest.mark.parametrize(
+    "costly", [[0, 0.4, 0.6, 1], [0.03, 0.35, 0.64, 0.97]], ids=["nested", "apart"]
+)
 def test_cokriging_on_forresters_pair(costly):
     cheap, costly = LINE[::10], np.reshape(costly, (-1, 1))
     X = np.vstack([at_level(cheap, 0), at_level(costly, 1)])
     y = np.concatenate([forrester_cheap(cheap), forrester(costly)])
     model = CoKrigingRegressor().fit(X, y)
     plain = KrigingRegressor().fit(costly, forrester(costly))
-    assert rmse(model, at_level(LINE, 1), forrester(LINE)) < 0.15 * rmse(plain, LINE, forrester(LINE))
+    assert rmse(model, at_level(LINE, 1), forrester(LINE)) < 0.15 * rmse(
+        plain, LINE, forrester(LINE)
+    )
     assert_allclose(model.predict(X), y, atol=1e-3)
     assert model.rho_ == pytest.approx([2], abs=0.3)
     with pytest.raises(ValueError, match="level from 0 to 1"):
@@ -112,7 +126,9 @@ def test_three_levels_equal_the_joint_gaussian_model():
 
     def joint(A, B):
         a, b = (loadings[:, Z[:, 1].astype(int)] for Z in (A, B))
-        return sum(np.outer(a[t], b[t]) * k(A[:, :1], B[:, :1]) for t, k in enumerate(model.kernel_))
+        return sum(
+            np.outer(a[t], b[t]) * k(A[:, :1], B[:, :1]) for t, k in enumerate(model.kernel_)
+        )
 
     weights = np.linalg.solve(joint(X, X) + 1e-4 * np.eye(len(X)), joint(X, new))
     mean, covariance = model.predict(new, return_cov=True)
@@ -129,7 +145,9 @@ def test_bad_levels_are_refused(levels):
 
 def test_curves_go_through_few_components():
     def curves(X):
-        return np.exp(-((np.linspace(0, 1, 300) - 0.3 - 0.4 * X[:, :1]) ** 2) / 0.05) * (1 + X[:, 1:])
+        return np.exp(-((np.linspace(0, 1, 300) - 0.3 - 0.4 * X[:, :1]) ** 2) / 0.05) * (
+            1 + X[:, 1:]
+        )
 
     X, new = maximin_lhs(40, 2, 0), points(30)
     model = KrigingRegressor().fit(X, curves(X))
@@ -137,9 +155,14 @@ def test_curves_go_through_few_components():
     lower, upper = model.predict_interval(new)
     assert np.mean((lower <= curves(new)) & (curves(new) <= upper)) > 0.85
     assert rmse(model, new, curves(new)) < 1e-3
-    assert_allclose(model.predict_gradient(new), row_differences(model.predict, new, 1e-3), atol=0.02)
+    assert_allclose(
+        model.predict_gradient(new), row_differences(model.predict, new, 1e-3), atol=0.02
+    )
     assert model.sample_y(new, 4).shape == (30, 300, 4)
-    assert_allclose(np.einsum("iik->ik", model.predict(new, return_cov=True)[1]), model.predict(new, True)[1] ** 2)
+    assert_allclose(
+        np.einsum("iik->ik", model.predict(new, return_cov=True)[1]),
+        model.predict(new, True)[1] ** 2,
+    )
 
 
 def test_truncation_error_is_in_the_deviation():
@@ -172,7 +195,10 @@ def test_local_prediction_is_kriging_on_the_neighbors():
 
 
 def test_replicates_of_a_real_simulator_are_pooled(reference_folder):
-    train, test = (np.loadtxt(reference_folder / f"ato_{s}.csv", delimiter=",", skiprows=1) for s in ("train", "test"))
+    train, test = (
+        np.loadtxt(reference_folder / f"ato_{s}.csv", delimiter=",", skiprows=1)
+        for s in ("train", "test")
+    )
     model = KrigingRegressor().fit(train[:, :-1], train[:, -1])
     assert len(model._posterior.X) == 1000
     lower, upper = model.predict_interval(test[:, :-1])

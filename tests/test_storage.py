@@ -51,7 +51,10 @@ def execute(path, statement):
 @pytest.mark.parametrize("batch_size", [1, 3])
 @pytest.mark.parametrize("stop", [2, 7, 13])
 def test_resuming_gives_the_same_sequence(path, batch_size, stop):
-    calls, options = [], {"n_calls": 18, "batch_size": batch_size, "x0": [[0.5, 0.5]], "random_state": 1}
+    calls, options = (
+        [],
+        {"n_calls": 18, "batch_size": batch_size, "x0": [[0.5, 0.5]], "random_state": 1},
+    )
 
     def func(x):
         calls.append(x)
@@ -87,7 +90,10 @@ def test_ask_today_and_tell_tomorrow_through_a_text_file(path):
 def test_a_living_optimisers_points_are_not_taken_over(path):
     first = Optimizer(SQUARE, storage=path, random_state=0)
     (held,) = first.ask()
-    assert held.tolist() not in minimize(bowl, SQUARE, n_calls=4, storage=path, random_state=0).x_iters.tolist()
+    assert (
+        held.tolist()
+        not in minimize(bowl, SQUARE, n_calls=4, storage=path, random_state=0).x_iters.tolist()
+    )
     del first
     assert held.tolist() in minimize(bowl, SQUARE, n_calls=4, storage=path).x_iters.tolist()
 
@@ -116,7 +122,9 @@ def run_and_log(path, n_workers, started):
 
     started.set()
     executor = ThreadPoolExecutor(2) if n_workers == 2 else None
-    minimize(func, SQUARE, n_calls=10_000, storage=path, callback=log, executor=executor, random_state=0)
+    minimize(
+        func, SQUARE, n_calls=10_000, storage=path, callback=log, executor=executor, random_state=0
+    )
 
 
 @pytest.mark.parametrize("n_workers", [1, 2])
@@ -131,7 +139,13 @@ def test_killed_at_thirty_random_moments(path, processes, n_workers):
         process.join()
         assert process.exitcode == -signal.SIGKILL
         history = Optimizer(SQUARE, storage=path, random_state=0).history()
-        kept = {(a, b) for a, b, state in zip(*map(history.get, ("param_x0", "param_x1", "state")), strict=True) if state == "done"}
+        kept = {
+            (a, b)
+            for a, b, state in zip(
+                *map(history.get, ("param_x0", "param_x1", "state")), strict=True
+            )
+            if state == "done"
+        }
         log = Path(f"{path}.log")
         for line in log.read_text().split("\n")[:-1] if log.exists() else []:
             assert set(map(tuple, json.loads(line))) <= kept
@@ -140,7 +154,9 @@ def test_killed_at_thirty_random_moments(path, processes, n_workers):
     assert len(np.unique(final.x_iters, axis=0)) == total
     assert not list(path.parent.glob("*.lock"))
     if n_workers == 1:
-        assert np.array_equal(final.x_iters, minimize(bowl, SQUARE, n_calls=total, random_state=0).x_iters)
+        assert np.array_equal(
+            final.x_iters, minimize(bowl, SQUARE, n_calls=total, random_state=0).x_iters
+        )
 
 
 def flip_a_digit(path):
@@ -194,7 +210,9 @@ def write_sample_study(path):
 
 def sample_search(path):
     X = np.arange(24.0).reshape(12, 2) ** 2
-    search = EGOSearchCV(Line(), {"slope": Real(0, 2)}, n_iter=7, cv=3, storage=path, random_state=0)
+    search = EGOSearchCV(
+        Line(), {"slope": Real(0, 2)}, n_iter=7, cv=3, storage=path, random_state=0
+    )
     return search.fit(X, X[:, 1])
 
 
@@ -210,7 +228,9 @@ class Line(RegressorMixin, BaseEstimator):
 
 
 def test_every_kind_of_point_survives_the_file(path):
-    assert repr(write_sample_study(path).history()) == repr(Optimizer(EVERY_KIND, storage=path, n_constraints=1).history())
+    assert repr(write_sample_study(path).history()) == repr(
+        Optimizer(EVERY_KIND, storage=path, n_constraints=1).history()
+    )
 
 
 def test_format_1_study_opens_whole(path):

@@ -53,7 +53,9 @@ def test_constant_outputs(make, n, value):
 @both
 @quiet
 def test_two_rows_are_interpolated(make):
-    mean, std = make().fit([[0, 0], [1, 2]], [1, 3]).predict([[0, 0], [1, 2], [0.5, 0.2]], return_std=True)
+    mean, std = (
+        make().fit([[0, 0], [1, 2]], [1, 3]).predict([[0, 0], [1, 2], [0.5, 0.2]], return_std=True)
+    )
     assert_allclose(mean[:2], [1, 3], atol=1e-6)
     assert 0 < std[2] < np.inf
 
@@ -61,14 +63,21 @@ def test_two_rows_are_interpolated(make):
 def test_a_constant_column_is_ignored():
     X, y = sample()
     wider = KrigingRegressor().fit(np.column_stack([X, np.full(25, 5.0)]), y)
-    at_five, elsewhere = (wider.predict(np.column_stack([points(), np.full(8, c)])) for c in (5.0, -40.0))
+    at_five, elsewhere = (
+        wider.predict(np.column_stack([points(), np.full(8, c)])) for c in (5.0, -40.0)
+    )
     assert_allclose(at_five, elsewhere, atol=1e-6)
     assert_allclose(at_five, wave(points()), atol=0.03)
 
 
 @pytest.mark.parametrize(
     ("model", "n"),
-    [(KrigingRegressor(trend="linear"), 15), (RBFInterpolator(), 15), (KrigingRegressor(trend="quadratic"), 3), (KrigingRegressor(trend=lambda X: X[:, [0, 0]]), 15)],
+    [
+        (KrigingRegressor(trend="linear"), 15),
+        (RBFInterpolator(), 15),
+        (KrigingRegressor(trend="quadratic"), 3),
+        (KrigingRegressor(trend=lambda X: X[:, [0, 0]]), 15),
+    ],
 )
 def test_trend_terms_that_cannot_be_identified_are_dropped(model, n):
     t = np.linspace(0, 1, n)
@@ -81,17 +90,22 @@ def test_trend_terms_that_cannot_be_identified_are_dropped(model, n):
 @both
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 @pytest.mark.parametrize(
-    ("size", "origin", "scale", "offset"), [(1, 0, 1e-9, 0), (1, 0, 1e9, 0), (1, 0, 1, 1e8), ([1e-9, 1e5], 0, 1, 0), (500, 1e6, 1, 0)]
+    ("size", "origin", "scale", "offset"),
+    [(1, 0, 1e-9, 0), (1, 0, 1e9, 0), (1, 0, 1, 1e8), ([1e-9, 1e5], 0, 1, 0), (500, 1e6, 1, 0)],
 )
 def test_units_do_not_matter(make, noise, size, origin, scale, offset):
     X, y = sample(noise=noise)
-    mean, std = make().fit(origin + X * size, offset + scale * y).predict(origin + points() * size, True)
+    mean, std = (
+        make().fit(origin + X * size, offset + scale * y).predict(origin + points() * size, True)
+    )
     expected = make().fit(X, y).predict(points(), True)
     assert_allclose((mean - offset) / scale, expected[0], atol=1e-4)
     assert_allclose(std / scale, expected[1], rtol=1e-2)
 
 
-@pytest.mark.parametrize("model", [KrigingRegressor(), KrigingRegressor(trend="linear"), RBFInterpolator()])
+@pytest.mark.parametrize(
+    "model", [KrigingRegressor(), KrigingRegressor(trend="linear"), RBFInterpolator()]
+)
 def test_a_plane_has_no_negative_variance(model):
     X, new = points(20), np.vstack([points(20), points(seed=1)])
     mean, std = model.fit(X, X @ [2, -3] + 1).predict(new, return_std=True)
@@ -115,8 +129,19 @@ def test_known_noise_is_sliced_with_the_folds(routing):
     X, y = sample(60)
     noise = np.where(np.arange(60) % 5, 1e-6, 25.0)
     with sklearn.config_context(enable_metadata_routing=routing):
-        model = KrigingRegressor().set_fit_request(noise_variance=True) if routing else KrigingRegressor()
-        fits = cross_validate(model, X, y + 5 * (noise > 1), params={"noise_variance": noise}, cv=3, return_estimator=True)
+        model = (
+            KrigingRegressor().set_fit_request(noise_variance=True)
+            if routing
+            else KrigingRegressor()
+        )
+        fits = cross_validate(
+            model,
+            X,
+            y + 5 * (noise > 1),
+            params={"noise_variance": noise},
+            cv=3,
+            return_estimator=True,
+        )
     assert max(rmse(fit, points(), wave(points())) for fit in fits["estimator"]) < 0.1
 
 
@@ -138,7 +163,13 @@ def test_containers_and_dtypes_do_not_matter(make):
 @both
 @pytest.mark.parametrize(
     ("X", "y", "cause"),
-    [([[np.nan]], [1], "NaN"), ([[1]], [np.inf], "infinity"), ([["a"]], [1], "string"), ([[1]], ["a"], "string"), (np.empty((0, 1)), [], "0 sample")],
+    [
+        ([[np.nan]], [1], "NaN"),
+        ([[1]], [np.inf], "infinity"),
+        ([["a"]], [1], "string"),
+        ([[1]], ["a"], "string"),
+        (np.empty((0, 1)), [], "0 sample"),
+    ],
 )
 def test_bad_data_is_refused_by_cause(make, X, y, cause):
     with pytest.raises(ValueError, match=cause):
@@ -147,7 +178,18 @@ def test_bad_data_is_refused_by_cause(make, X, y, cause):
 
 @pytest.mark.parametrize(
     "options",
-    [{"kernel": "rbf"}, {"trend": "cubic"}, {"noise": -1}, {"noise": "yes"}, {"criterion": "aic"}, {"optimizer": "adam"}, {"n_restarts": -1}, {"neighbors": 0}, {"mean": 3}, {"trend": lambda X: X[:2]}],
+    [
+        {"kernel": "rbf"},
+        {"trend": "cubic"},
+        {"noise": -1},
+        {"noise": "yes"},
+        {"criterion": "aic"},
+        {"optimizer": "adam"},
+        {"n_restarts": -1},
+        {"neighbors": 0},
+        {"mean": 3},
+        {"trend": lambda X: X[:2]},
+    ],
     ids=lambda options: next(iter(options)),
 )
 def test_bad_options_are_named(options):

@@ -9,7 +9,16 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.gaussian_process.kernels import Matern
 
-from skdoe import CoKrigingRegressor, KrigingRegressor, Optimizer, designs, diversify, failure_probability, invert, minimize
+from skdoe import (
+    CoKrigingRegressor,
+    KrigingRegressor,
+    Optimizer,
+    designs,
+    diversify,
+    failure_probability,
+    invert,
+    minimize,
+)
 from skdoe import acquisition as acq
 from skdoe._goals.rare_events import adapt
 from skdoe.designs._precision import _integrated_variance
@@ -29,12 +38,22 @@ def test_importance_sampling_finds_two_rare_regions(d):
         return stats.norm.logcdf(20 * (np.abs(Z[:, 0]) - 5.5))
 
     Z, log_weights = adapt(log_inside, d, 2048, np.random.default_rng(0)).sample(2**16, 0)
-    assert np.exp(log_weights) @ (np.abs(Z[:, 0]) > 5.5) == pytest.approx(2 * stats.norm.sf(5.5), rel=0.05)
+    assert np.exp(log_weights) @ (np.abs(Z[:, 0]) > 5.5) == pytest.approx(
+        2 * stats.norm.sf(5.5), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("batch_size", [1, 5])
 def test_four_separate_failure_regions(batch_size):
-    result = failure_probability(four_branch, four_branch.inputs, 0, failure="below", n_calls=60, batch_size=batch_size, random_state=0)
+    result = failure_probability(
+        four_branch,
+        four_branch.inputs,
+        0,
+        failure="below",
+        n_calls=60,
+        batch_size=batch_size,
+        random_state=0,
+    )
     low, high = result.interval
     assert result.probability == pytest.approx(4.457331e-3, rel=0.04)
     assert 3.5e-3 < low < 4.457331e-3 < high < 5.5e-3
@@ -46,9 +65,24 @@ def test_four_separate_failure_regions(batch_size):
     ("func", "inputs", "threshold", "truth"),
     [
         (np.prod, [stats.lognorm(0.3), stats.lognorm(0.4)], 12, stats.norm.sf(np.log(12) / 0.5)),
-        (np.sum, stats.multivariate_normal([1, 0], [[1, 0.8], [0.8, 2]]), 9, stats.norm.sf(8 / 4.6**0.5)),
-        (lambda p: p["a"] + p["b"], {"a": stats.expon(), "b": stats.expon()}, 12, stats.gamma.sf(12, 2)),
-        (np.sum, [stats.poisson(3), stats.norm()], 10, stats.poisson.pmf(range(40), 3) @ stats.norm.sf(10 - np.arange(40))),
+        (
+            np.sum,
+            stats.multivariate_normal([1, 0], [[1, 0.8], [0.8, 2]]),
+            9,
+            stats.norm.sf(8 / 4.6**0.5),
+        ),
+        (
+            lambda p: p["a"] + p["b"],
+            {"a": stats.expon(), "b": stats.expon()},
+            12,
+            stats.gamma.sf(12, 2),
+        ),
+        (
+            np.sum,
+            [stats.poisson(3), stats.norm()],
+            10,
+            stats.poisson.pmf(range(40), 3) @ stats.norm.sf(10 - np.arange(40)),
+        ),
         (np.sum, NORMALS, -3, stats.norm.sf(-3 / 2**0.5)),
     ],
     ids=["lognormal", "correlated", "named", "discrete", "likely"],
@@ -68,7 +102,9 @@ def test_failure_certain_or_never_seen(func):
 
 
 def test_stopping_at_a_precision_with_failed_runs():
-    result = failure_probability(lambda x: None if x[0] < -2 else x.sum(), NORMALS, 4, rtol=0.05, random_state=0)
+    result = failure_probability(
+        lambda x: None if x[0] < -2 else x.sum(), NORMALS, 4, rtol=0.05, random_state=0
+    )
     assert result.nfev < 40 and "target" in result.message
     assert_allclose(result.interval, stats.norm.sf(4 / 2**0.5), rtol=0.06)
 
@@ -85,19 +121,36 @@ def largest_gap(values, low, high):
 
 @pytest.mark.parametrize("criterion", [acq.OutputDistance(), acq.OutputEntropy()], ids=str)
 def test_diversity_beats_a_latin_hypercube(criterion):
-    ours = [diversify(ridges, ridges.bounds, n_calls=20, n_initial=9, acquisition=criterion, random_state=s).func_vals for s in range(5)]
+    ours = [
+        diversify(
+            ridges, ridges.bounds, n_calls=20, n_initial=9, acquisition=criterion, random_state=s
+        ).func_vals
+        for s in range(5)
+    ]
     plain = [ridges(2 * designs.maximin_lhs(20, 2, s) - 1) for s in range(5)]
-    gaps = [np.median([largest_gap(values, -0.669, 4.75) for values in runs]) for runs in (ours, plain)]
+    gaps = [
+        np.median([largest_gap(values, -0.669, 4.75) for values in runs]) for runs in (ours, plain)
+    ]
     assert gaps[0] < 0.65 * gaps[1]
 
 
-@pytest.mark.parametrize("criterion", [acq.OutputDistance(), acq.OutputEntropy([(0, 1), (0, 2)])], ids=str)
+@pytest.mark.parametrize(
+    "criterion", [acq.OutputDistance(), acq.OutputEntropy([(0, 1), (0, 2)])], ids=str
+)
 def test_diversity_of_two_outputs_on_a_list(criterion):
     def func(x):
         return x[0] ** 5, x[1] ** 5 * (1 + x[0])
 
     candidates = points(900)
-    result = diversify(func, SQUARE, n_calls=30, batch_size=3, candidates=candidates, acquisition=criterion, random_state=0)
+    result = diversify(
+        func,
+        SQUARE,
+        n_calls=30,
+        batch_size=3,
+        candidates=candidates,
+        acquisition=criterion,
+        random_state=0,
+    )
     assert len({tuple(x) for x in result.x_iters} & {tuple(x) for x in candidates}) == 30
     assert np.median(result.func_vals[:, 0]) > 0.2  # it is 0.03 among the candidates
     x, y = result.lookup([0.5, 1.0])
@@ -112,19 +165,34 @@ def curve(x):
 def test_inverting_a_curve_beats_minimising_its_misfit():
     truth = np.array([0.62, 0.27])
     result = invert(curve, SQUARE, curve(truth), n_calls=20, random_state=0)
-    blind = minimize(lambda x: np.sum((curve(x) - curve(truth)) ** 2), SQUARE, n_calls=20, random_state=0)
+    blind = minimize(
+        lambda x: np.sum((curve(x) - curve(truth)) ** 2), SQUARE, n_calls=20, random_state=0
+    )
     assert np.linalg.norm(result.x - truth) < min(1e-3, np.linalg.norm(blind.x - truth))
     assert np.array_equal(result.fun, curve(result.x))
     assert_allclose(result.solutions, [truth], atol=1e-3)
 
 
 def test_inversion_reports_every_solution():
-    result = invert(lambda x: [x[0] ** 2, x[1] ** 2 + x[0] ** 2], [(-1, 1)] * 2, [0.25, 0.74], n_calls=30, random_state=0)
-    assert sorted(np.round(result.solutions, 2).tolist()) == [[-0.5, -0.7], [-0.5, 0.7], [0.5, -0.7], [0.5, 0.7]]
+    result = invert(
+        lambda x: [x[0] ** 2, x[1] ** 2 + x[0] ** 2],
+        [(-1, 1)] * 2,
+        [0.25, 0.74],
+        n_calls=30,
+        random_state=0,
+    )
+    assert sorted(np.round(result.solutions, 2).tolist()) == [
+        [-0.5, -0.7],
+        [-0.5, 0.7],
+        [0.5, -0.7],
+        [0.5, 0.7],
+    ]
 
 
 def test_inversion_of_an_unreachable_target_and_early_stopping():
-    assert invert(np.sum, SQUARE, 3.0, n_calls=10, random_state=0).misfit == pytest.approx(1, abs=1e-3)
+    assert invert(np.sum, SQUARE, 3.0, n_calls=10, random_state=0).misfit == pytest.approx(
+        1, abs=1e-3
+    )
     assert invert(np.sum, SQUARE, 1.3, n_calls=30, atol=1e-2, random_state=0).nfev < 12
     with pytest.raises(ValueError, match="must hold 2 number"):
         invert(np.sum, SQUARE, [1, 2], n_calls=5)
@@ -149,17 +217,32 @@ def test_every_task_has_storage_executors_and_progress(task, tmp_path, capsys):
 
 
 def test_integrated_variance_learns_a_better_surrogate_than_random_points():
-    result = Optimizer(SQUARE, acquisition=acq.IntegratedVariance(), random_state=0).run(lambda x: wave(x[None]), 20)
+    result = Optimizer(SQUARE, acquisition=acq.IntegratedVariance(), random_state=0).run(
+        lambda x: wave(x[None]), 20
+    )
     new = points(500)
-    random = [rmse(KrigingRegressor().fit(X, wave(X)), new, wave(new)) for X in (points(20, seed=s) for s in range(5))]
+    random = [
+        rmse(KrigingRegressor().fit(X, wave(X)), new, wave(new))
+        for X in (points(20, seed=s) for s in range(5))
+    ]
     assert rmse(result.surrogate, new, wave(new)) < 0.7 * np.median(random)
 
 
 def test_the_level_of_a_run_is_chosen_by_its_cost():
     def share_of_costly_runs(price):
         criterion = acq.IntegratedVariance(cost=lambda x: price ** x[1], level=-1)
-        optimizer = Optimizer([(0, 1), Integer(0, 1)], acquisition=criterion, surrogate=CoKrigingRegressor(), n_initial=8, random_state=0)
-        return optimizer.run(lambda x: (forrester if x[1] else forrester_cheap)(x[:1]), 13).x_iters[8:, 1].mean()
+        optimizer = Optimizer(
+            [(0, 1), Integer(0, 1)],
+            acquisition=criterion,
+            surrogate=CoKrigingRegressor(),
+            n_initial=8,
+            random_state=0,
+        )
+        return (
+            optimizer.run(lambda x: (forrester if x[1] else forrester_cheap)(x[:1]), 13)
+            .x_iters[8:, 1]
+            .mean()
+        )
 
     assert share_of_costly_runs(1000.0) < 0.5 < share_of_costly_runs(0.1)
 
@@ -167,25 +250,51 @@ def test_the_level_of_a_run_is_chosen_by_its_cost():
 def test_the_precision_of_a_run_is_chosen_by_its_cost():
     def chosen(overhead):
         criterion = acq.IntegratedVariance(lambda p: overhead + p["n"], "n", lambda p: 0.5 / p["n"])
-        optimizer = Optimizer({"x": Real(0, 1), "n": [1, 10, 100]}, acquisition=criterion, random_state=0)
-        return np.median([p["n"] for p in optimizer.run(lambda p: np.sin(6 * p["x"]), 10).x_iters[5:]])
+        optimizer = Optimizer(
+            {"x": Real(0, 1), "n": [1, 10, 100]}, acquisition=criterion, random_state=0
+        )
+        return np.median(
+            [p["n"] for p in optimizer.run(lambda p: np.sin(6 * p["x"]), 10).x_iters[5:]]
+        )
 
     assert (chosen(0), chosen(1e5)) == (1, 100)
 
 
 def test_variable_precision_beats_equal_replicates():
     def integrated(sites, counts):
-        model = KrigingRegressor(Matern(0.3, nu=2.5), optimizer=None).fit(sites, np.zeros(len(sites)), 2 / counts)
+        model = KrigingRegressor(Matern(0.3, nu=2.5), optimizer=None).fit(
+            sites, np.zeros(len(sites)), 2 / counts
+        )
         return np.mean(model.predict(points(4000), return_std=True)[1] ** 2)
 
-    sites, counts = designs.variable_precision(240, 2, 2.0, max_sites=40, kernel=Matern(0.3, nu=2.5), random_state=0)
+    sites, counts = designs.variable_precision(
+        240, 2, 2.0, max_sites=40, kernel=Matern(0.3, nu=2.5), random_state=0
+    )
     assert counts.sum() == 240 and counts.min() >= 1
     for n in (10, 40):
-        assert integrated(sites, counts) < 0.99 * integrated(designs.maximin_lhs(n, 2, 0), np.full(n, 240 / n))
+        assert integrated(sites, counts) < 0.99 * integrated(
+            designs.maximin_lhs(n, 2, 0), np.full(n, 240 / n)
+        )
 
 
 def test_variable_precision_gradients_equal_differences():
-    covariance, sites, noise = compile_kernel(Matern(0.3, nu=2.5), 2), points(5), np.linspace(0.1, 0.5, 5)
+    covariance, sites, noise = (
+        compile_kernel(Matern(0.3, nu=2.5), 2),
+        points(5),
+        np.linspace(0.1, 0.5, 5),
+    )
     _, by_site, by_noise = _integrated_variance(covariance, sites, noise, points(50, seed=1))
-    assert_allclose(by_site, differences(lambda s: _integrated_variance(covariance, s, noise, points(50, seed=1))[0], sites), atol=1e-7)
-    assert_allclose(by_noise, differences(lambda v: _integrated_variance(covariance, sites, v, points(50, seed=1))[0], noise), atol=1e-7)
+    assert_allclose(
+        by_site,
+        differences(
+            lambda s: _integrated_variance(covariance, s, noise, points(50, seed=1))[0], sites
+        ),
+        atol=1e-7,
+    )
+    assert_allclose(
+        by_noise,
+        differences(
+            lambda v: _integrated_variance(covariance, sites, v, points(50, seed=1))[0], noise
+        ),
+        atol=1e-7,
+    )

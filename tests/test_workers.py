@@ -17,7 +17,11 @@ from skdoe import EGOSearchCV, minimize
 from .helpers import bowl
 
 SQUARE, DATA = [(0, 1)] * 2, np.zeros((6, 1))
-pytestmark = pytest.mark.filterwarnings("ignore:An evaluation failed", "ignore:One or more of", "ignore::sklearn.exceptions.FitFailedWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:An evaluation failed",
+    "ignore:One or more of",
+    "ignore::sklearn.exceptions.FitFailedWarning",
+)
 
 
 class Fragile(BaseEstimator):
@@ -39,9 +43,18 @@ class Fragile(BaseEstimator):
 
 
 def scores(choices, marker=None, **options):
-    search = EGOSearchCV(Fragile(marker=marker), {"a": choices}, n_iter=len(choices), cv=[([0], [1])], batch_size=2, **options)
+    search = EGOSearchCV(
+        Fragile(marker=marker),
+        {"a": choices},
+        n_iter=len(choices),
+        cv=[([0], [1])],
+        batch_size=2,
+        **options,
+    )
     results = search.fit(DATA).cv_results_
-    return np.nan_to_num(results["mean_test_score"][np.argsort(results["param_a"])], nan=-1).tolist()
+    return np.nan_to_num(
+        results["mean_test_score"][np.argsort(results["param_a"])], nan=-1
+    ).tolist()
 
 
 class Parcel:
@@ -68,7 +81,13 @@ def test_a_slow_evaluation_does_not_hold_up_the_others():
         return bowl(x)
 
     with ThreadPoolExecutor(3) as executor:
-        result = minimize(func, SQUARE, n_calls=20, executor=executor, callback=lambda r: r.nfev == 19 and release.set())
+        result = minimize(
+            func,
+            SQUARE,
+            n_calls=20,
+            executor=executor,
+            callback=lambda r: r.nfev == 19 and release.set(),
+        )
     assert result.nfev == 20 and np.isfinite(result.func_vals).all()
     assert result.fun < 1e-2
 
@@ -106,16 +125,34 @@ def test_a_time_limit_kills_the_fit():
 
 def test_batches_run_in_joblib_workers_with_the_same_points():
     def run(n_jobs):
-        return minimize(lambda x: bowl(x) + 0 * os.getpid(), SQUARE, n_calls=12, batch_size=4, n_jobs=n_jobs, random_state=0)
+        return minimize(
+            lambda x: bowl(x) + 0 * os.getpid(),
+            SQUARE,
+            n_calls=12,
+            batch_size=4,
+            n_jobs=n_jobs,
+            random_state=0,
+        )
 
     assert np.array_equal(run(1).x_iters, run(2).x_iters)
-    assert minimize(lambda x: os.getpid(), SQUARE, n_calls=2, batch_size=2, n_jobs=2).fun != os.getpid()
+    assert (
+        minimize(lambda x: os.getpid(), SQUARE, n_calls=2, batch_size=2, n_jobs=2).fun
+        != os.getpid()
+    )
 
 
 def test_dask(tmp_path):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options, silence_logs=50) as cluster, distributed.Client(cluster) as client:
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(**options, silence_logs=50) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         assert minimize(Parcel(tmp_path / "log"), SQUARE, n_calls=20, executor=client).fun < 1e-2
         assert len((tmp_path / "log").read_text().split()) <= 2
         with joblib.parallel_config(backend="dask"):

@@ -11,7 +11,14 @@ from skdoe import Optimizer
 from skdoe.plots import SurrogateDisplay
 from skdoe.testfunctions import two_sines
 
-optimizer = Optimizer(two_sines.bounds, n_initial=5, warp=False, trust_region=False, leave_basins=False, random_state=0)
+optimizer = Optimizer(
+    two_sines.bounds,
+    n_initial=5,
+    warp=False,
+    trust_region=False,
+    leave_basins=False,
+    random_state=0,
+)
 figure, axes = plt.subplots(2, 3, figsize=(12, 5), layout="constrained")
 for n, column in zip((5, 1, 2), axes.T, strict=True):
     for _ in range(n):

@@ -15,7 +15,10 @@ from skdoe.testfunctions import hartmann6
 
 options = {"n_calls": 80, "n_initial": 10, "batch_size": 10}
 runs = {
-    str(batch): [minimize(hartmann6, hartmann6.bounds, batch=batch, random_state=seed, **options) for seed in range(3)]
+    str(batch): [
+        minimize(hartmann6, hartmann6.bounds, batch=batch, random_state=seed, **options)
+        for seed in range(3)
+    ]
     for batch in (KrigingBeliever(), ConstantLiar(), QExpectedImprovement())
 }
 ConvergenceDisplay.from_result(runs)

@@ -26,7 +26,9 @@ def drift(r):
 
 probes, radii = np.linspace(-0.85, 0.85, 6)[:, None], np.linspace(-0.999, 0.999, 400)[:, None]
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")
-for ax, (title, trend) in zip(axes, {"Ordinary": "constant", "With drift": drift}.items(), strict=True):
+for ax, (title, trend) in zip(
+    axes, {"Ordinary": "constant", "With drift": drift}.items(), strict=True
+):
     model = KrigingRegressor(trend=trend).fit(probes, truth(probes))
     ax.plot(radii, truth(radii), "k--", label="Truth")
     ax.plot(radii, model.predict(radii), label="Kriging")

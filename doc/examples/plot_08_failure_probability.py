@@ -13,7 +13,9 @@ from skdoe import failure_probability
 from skdoe.plots import FailureRegionDisplay
 from skdoe.testfunctions import four_branch
 
-result = failure_probability(four_branch, [norm(), norm()], 0, failure="below", n_calls=50, random_state=0)
+result = failure_probability(
+    four_branch, [norm(), norm()], 0, failure="below", n_calls=50, random_state=0
+)
 print("P = {:.4g}, 95% interval {:.4g} to {:.4g}".format(result.probability, *result.interval))
 FailureRegionDisplay.from_result(result)
 plt.show()

@@ -22,7 +22,9 @@ def reactor(x):
 result = diversify(reactor, [(0, 1)] * 3, n_calls=50, random_state=0)
 print("input and output nearest to (0.5, 0.4):", *result.lookup([0.5, 0.4]))
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), sharex=True, sharey=True, layout="constrained")
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(10, 4), sharex=True, sharey=True, layout="constrained"
+)
 left.scatter(*np.transpose([reactor(x) for x in maximin_lhs(50, 3, random_state=0)]), s=22)
 left.set(title="A Latin hypercube of 50 points", xlabel="Output 0", ylabel="Output 1")
 OutputsDisplay.from_result(result, ax=right)

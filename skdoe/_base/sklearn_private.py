@@ -24,7 +24,9 @@ managed_fit: Callable[[Any], Any] = _fit_context(prefer_skip_nested_validation=F
 
 
 def fit_and_score(*arguments: Any, progress: "Progress", **options: Any) -> dict[str, Any]:
-    hooks = {"caller": progress.search, "callback_ctx": progress.context} if progress.context else {}
+    hooks = (
+        {"caller": progress.search, "callback_ctx": progress.context} if progress.context else {}
+    )
     return _fit_and_score(*arguments, return_times=True, **options, **hooks)
 
 
@@ -47,7 +49,9 @@ class Progress:
     def __init__(self, search: Any = None, context: Any = None, **data: Any) -> None:
         self.search, self.context, self.data = search, context, data
 
-    def child(self, name: str, number: int | None = None, n_children: int = 0, **data: Any) -> "Progress":
+    def child(
+        self, name: str, number: int | None = None, n_children: int = 0, **data: Any
+    ) -> "Progress":
         if self.context is None:
             return self
         context = self.context.subcontext(name, number, n_children, sequential_subtasks=False)
@@ -60,7 +64,9 @@ class Progress:
 
     def end(self) -> bool:
         """Return whether a callback asks to stop."""
-        return self.context is not None and self.context.call_on_fit_task_end(estimator=self.search, **self.data)
+        return self.context is not None and self.context.call_on_fit_task_end(
+            estimator=self.search, **self.data
+        )
 
     def shared_with(self, estimator: Any) -> AbstractContextManager[Any]:
         return self.context.propagate_callback_context(estimator) if self.context else nullcontext()
@@ -88,7 +94,9 @@ class SearchBase(BaseSearchCV):
     def _check_refit(self, scores: dict[str, Any]) -> None:
         self._check_refit_for_multimetric(scores)
 
-    def _tabulate(self, candidates: Sequence[Any], n_splits: int, fits: list[dict[str, Any]]) -> dict[str, Any]:
+    def _tabulate(
+        self, candidates: Sequence[Any], n_splits: int, fits: list[dict[str, Any]]
+    ) -> dict[str, Any]:
         """Make ``cv_results_``. It warns of failed fits, and raises if all of them failed."""
         _warn_or_raise_about_fit_failures(fits, self.error_score)
         _insert_error_scores(fits, self.error_score)

@@ -52,6 +52,15 @@ class Situation:
     remaining: int | None
     seed: int
 
+    @property
+    def violations(self) -> Array:
+        """By how much each row breaks the constraints, which are the columns after the first."""
+        return np.maximum(self.Y[:, 1:], 0).sum(axis=1)
+
+    @property
+    def is_feasible(self) -> Array:
+        return self.violations == 0
+
     def only(self, rows: Array) -> Situation:
         return replace(
             self, X=self.X[rows], Y=self.Y[rows], known=self.known[rows], codes=self.codes[rows]

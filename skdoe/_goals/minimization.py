@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from ..acquisition import ConfidenceBound, Context, ExpectedImprovement
+from ..acquisition import ConfidenceBound, ExpectedImprovement
 from ..acquisition._improvement import Uncertainty
+from ..acquisition._maximize import maximize, polish
 from ..acquisition._score import Score, Total
 from .base import Goal, Move, Situation
 from .feasibility import avoid_failures, chance_below_zero, chance_of_success
 from .fitted import SpaceSurrogate
-from .modelling import K, Memory
-from .objective import Objective, ObjectiveModel
+from .landscape import Landscape
+from .modelling import Memory
+from .objective import Objective
 from .strategy import Strategy
 
 
@@ -49,11 +51,7 @@ class Minimization(Goal):
 
     def n_initial(self) -> int:
         d = len(self.space.free)
-        return int(
-            max(
-                K.get("n0", 5), min(K.get("nd", 1) * d + K.get("n1", 3), K.get("nmax", 12) + d // 4)
-            )
-        )
+        return max(5, min(d + 3, 12 + d // 4))
 
     def feasibility(self, situation: Situation, memory: Memory) -> Score | None:
         """The log probability that a run succeeds and meets all the constraints."""
@@ -68,40 +66,42 @@ class Minimization(Goal):
         terms += [success] if success else []
         return Total(terms) if terms else None
 
-    def context_of(
-        self, situation: Situation, model: ObjectiveModel, feasibility: Score | None
-    ) -> Context:
+    def survey(
+        self, feasibility: Score | None, situation: Situation, memory: Memory, extent: Array | None
+    ) -> Landscape:
         """The incumbent is the best feasible point; under noise, as the posterior sees it."""
+        model = self.objective.fit(situation, memory, extent)
         merit = model.posterior.mean(situation.X) if model.posterior.noise else model.y
-        feasible = _violations(situation) == 0
-        index = (
-            np.where(feasible, merit, np.inf).argmin()
-            if feasible.any()
-            else _violations(situation).argmin()
-        )
-        best = merit[index] if feasible.any() else np.nan
-        return self.context(
+        row = np.lexsort([merit, situation.violations])[0]
+        context = self.context(
             situation,
             avoid_failures(model.posterior, situation.failed, merit.min()),
             model.y,
-            best=best,
-            _anchor=situation.X[index],
+            best=merit[row] if situation.is_feasible[row] else np.nan,
+            _anchor=situation.X[row],
             _feasibility=feasibility,
             _to_model=model.warp,
         )
+        return Landscape(situation, model, context, partial(self.survey, feasibility))
+
+    def _whole(self, situation: Situation, memory: Memory) -> Landscape:
+        feasibility = self.feasibility(situation, memory)
+        return self.survey(feasibility, situation, memory.setdefault("whole", {}), None)
 
     def plan(self, situation: Situation, n: int, memory: Memory) -> list[Move]:
-        is_flat = not np.ptp(situation.Y[:, 0])
-        if is_flat and (_violations(situation) == 0).any():
+        if not np.ptp(situation.Y[:, 0]) and situation.is_feasible.any():
             return []
-        model = self.objective.fit(situation, memory.setdefault("global", {}))
-        context = self.context_of(situation, model, self.feasibility(situation, memory))
-        if np.isnan(context.best):
-            return [Move(n, Uncertainty(), context)]
-        return Strategy(self, situation, model, context, memory).moves(n)
+        whole = self._whole(situation, memory)
+        if np.isnan(whole.context.best):
+            return [Move(n, Uncertainty(), whole.context)]
+        has_basins = self.space.ordered.any() and not situation.region.is_listed
+        if not (has_basins and (self.trust_region or self.leave_basins)):
+            return [Move(n, self.acquisition, whole.context)]
+        options = self.objective.n_spread, bool(self.trust_region), bool(self.leave_basins)
+        return Strategy(whole, self.acquisition, memory, *options).moves(n)
 
     def _best_row(self, situation: Situation) -> int:
-        return int(np.lexsort([self.sign * situation.Y[:, 0], _violations(situation)])[0])
+        return int(np.lexsort([self.sign * situation.Y[:, 0], situation.violations])[0])
 
     def summarize(self, situation: Situation, memory: Memory) -> dict[str, Any]:
         found = {"x": None, "fun": np.nan, "direction": self.settings.direction}
@@ -109,7 +109,7 @@ class Minimization(Goal):
             return found | {"success": False}
         row = self._best_row(situation)
         found |= {"x": self.space.point(situation.codes[row]), "fun": float(situation.Y[row, 0])}
-        if _violations(situation)[row] > 0:
+        if not situation.is_feasible[row]:
             return found | {
                 "success": False,
                 "caveat": "No point met the constraints; x violates them least.",
@@ -120,21 +120,16 @@ class Minimization(Goal):
         return super().blank() | {"x_model": None, "fun_model": np.nan}
 
     def conclude(self, situation: Situation, memory: Memory) -> dict[str, Any]:
-        model = self.objective.fit(situation, memory.setdefault("global", {}))
-        feasibility = self.feasibility(situation, memory)
-        context = self.context_of(situation, model, feasibility)
-        context = replace(context, posterior=model.posterior)
-        assert context._anchor is not None
-        region = replace(situation.region, taken=situation.failed)
-        if feasibility is not None:
-            region = replace(region, allowed=partial(_is_safe, feasibility))
-        x = context._anchor
+        whole = self._whole(situation, memory)
+        model, x, feasibility = whole.model, whole.bottom, whole.context._feasibility
+        context = replace(whole.context, posterior=model.posterior)
         if not np.isnan(context.best):
-            found = replace(context, _region=region, _feasibility=None).maximize(
-                ConfidenceBound(0.0)
-            )
-            if found is not None and np.diff(model.posterior.mean(np.array([x, found])))[0] < 0:
-                x = found
+            allowed = None if feasibility is None else partial(_is_safe, feasibility)
+            region = replace(situation.region, taken=situation.failed, allowed=allowed)
+            depth = ConfidenceBound(0.0)._prepare(context)
+            found = maximize(depth, region, x, np.random.default_rng(situation.seed))
+            x = x if found is None else max(x, found, key=lambda point: depth(point[None])[0])
+            x = polish(depth, region, x)
         return {
             "x_model": self.space.points_at(x[None])[0],
             "fun_model": float(model.warp.inverse(model.posterior.mean(x[None]))[0]),
@@ -157,10 +152,6 @@ class Minimization(Goal):
     def func_vals(self, values: Array) -> dict[str, Any]:
         constraints = {"constraint_vals": values[:, 1:]} if self.settings.n_constraints else {}
         return {"func_vals": values[:, 0]} | constraints
-
-
-def _violations(situation: Situation) -> Array:
-    return np.maximum(situation.Y[:, 1:], 0).sum(axis=1)
 
 
 def _is_safe(feasibility: Score, X: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,14 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._base.types import Array
 from .._surrogates.adapter import as_posterior, predicts
 from .._surrogates.base import ProbabilisticSurrogate, Surrogate
-from .._surrogates.estimation import (
-    NOISE_EVIDENCE,
-    UNIT_VARIANCE,
-    Estimate,
-    Problem,
-    attempt,
-    descend,
-)
+from .._surrogates.estimation import UNIT_VARIANCE, Estimate, Problem, attempt, descend
 from .._surrogates.outputs import Components, Stacked
 from .._surrogates.posterior import Posterior
 from .._surrogates.sites import Sites
@@ -30,14 +22,15 @@ from .._surrogates.views import Rescaled
 from ..kernels import _profiles as profiles
 from ..kernels._covariance import Constant, Covariance, Product
 from ..kernels._forms import Radial, RadialWithMainEffects
-from ..kernels._scaled import BentMetric, Metric, Scaled
+from ..kernels._scaled import Metric, Scaled
 from ..space._space import Space
 
 Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
-K = eval("dict(" + os.environ.get("K", "") + ")")
-import builtins; builtins.K = K
 _NUGGET_BOUNDS = (1e-12, 10.0)
-_MOST_SITES = 200  # hyperparameters are estimated on at most this many
+MOST_SITES = 200  # hyperparameters are estimated on at most this many
+_LENGTH_LOG_SD = 1.1  # tighter than a regressor's prior, since the data are few
+_EVALUATIONS = 12  # of the likelihood, from a warm start
+_NOISE_EVIDENCE = 1.0  # in log likelihood. Low, since chasing noise costs more than smoothing
 _MOST_OUTPUTS = 8  # more are modelled through their principal components
 
 
@@ -65,31 +58,19 @@ class Modeler:
     noise: str | float
     is_smooth: bool
 
-    def _covariance(self, X: Array, local: bool) -> Covariance:
+    def _kernel(self, extent: Array | None) -> tuple[Covariance, Array]:
+        """The covariance and its prior. A rational quadratic is smooth, yet has a long reach."""
         groups = self.space.groups
-        lengths = np.zeros(groups.max() + 1)
-        kind = K.get("lk", K.get("k", "m")) if local else K.get("k", "m")
-        if self.is_smooth:
-            kind = K.get("sk", "r")
-        profile: profiles.Profile = profiles.Matern(2.5)
-        if "r" in kind:
-            profile = profiles.RationalQuadratic(theta=np.zeros(1))
-        if "g" in kind:
-            profile = profiles.Matern(np.inf)
-        metric = Metric(lengths, groups)
-        if "b" in kind:
-            metric = BentMetric(
-                np.r_[lengths, np.zeros(len(groups))],
-                groups,
-                np.full(len(groups), 0.5),
-                np.ones(len(groups)),
-            )
-        return Scaled(
-            metric,
-            RadialWithMainEffects(profile, np.zeros(2))
-            if "a" in kind and len(groups) > 1
-            else Radial(profile),
-        )
+        count = groups.max() + 1
+        profile = profiles.RationalQuadratic(theta=np.zeros(1))
+        has_effects = len(groups) > 1 and extent is None and not self.is_smooth
+        form = RadialWithMainEffects(profile, np.zeros(2)) if has_effects else Radial(profile)
+        covariance = Scaled(Metric(np.zeros(count), groups), form)
+        prior = covariance.prior(np.ones(len(groups)) if extent is None else extent, 1.0)
+        prior[1, :count] = _LENGTH_LOG_SD
+        if self.is_smooth:  # exploring goals stall if the model is sure of itself too soon
+            prior[0, :count] += np.log(0.4)
+        return covariance, prior
 
     def krige(
         self,
@@ -97,26 +78,23 @@ class Modeler:
         y: Array,
         known: Array,
         memory: Memory,
-        size: Array | None = None,
-        fresh: bool = False, stale: bool = False,
+        extent: Array | None = None,
+        is_stale: bool = False,
     ) -> Fit:
-        """Fit the built-in model to values of about unit size, starting from the last fit.
+        """Fit the built-in model to values of about unit size, starting from the fit in `memory`.
 
-        `size` is the extent of each column, if the data fill only a part of the cube. `fresh`
-        ignores the last fit, which may be stuck in a poor optimum.
+        `extent` is that of each column, if the data fill only a part of the cube. `is_stale` says
+        that the remembered fit is some steps old.
         """
-        covariance, options = self._covariance(X, size is not None), {}
+        covariance, prior = self._kernel(extent)
+        options: dict[str, Any] = {}
         if known.any():
-            covariance, options = (
-                Product(Constant(np.zeros(1)), covariance),
-                {"variance_bounds": UNIT_VARIANCE},
-            )
+            amplitude = Constant(np.zeros(1))
+            covariance = Product(amplitude, covariance)
+            prior = np.hstack([amplitude.prior(np.ones(X.shape[1]), 1.0), prior])
+            options["variance_bounds"] = UNIT_VARIANCE
         if self.noise == "estimate" or (self.noise == "auto" and not known.any()):
             options["nugget_bounds"] = _NUGGET_BOUNDS
-        prior = covariance.prior(np.ones(X.shape[1]) if size is None else size, 1.0)
-        isl = prior[1] == 1.7
-        prior[0, isl] += np.log(K.get("c", 1.0))
-        prior[1, isl] = K.get("sd", 1.7)
         bounds = prior[0][:, None] + np.minimum(5 * prior[1], 12)[:, None] * [-1, 1]
         problem = Problem(
             covariance,
@@ -124,25 +102,21 @@ class Modeler:
             prior,
             Sites.single(X, y, known),
             Trend.polynomial(X, 0),
-            tolerance=K.get("tol", 0.05),
+            tolerance=0.05,
             **options,
         )
         start = Estimate(prior[0], 1e-3)
-        if not fresh and len(memory.get("theta", ())) == len(start.theta):
+        if is_warm := len(memory.get("theta", ())) == len(start.theta):
             start = Estimate(np.array(memory["theta"]), memory["nugget"])
 
         thinned = _thinned(problem)
         if start.nugget == 0 and self.noise == "auto":
             thinned = thinned.without_nugget()
-        found = descend(thinned, start, K.get("ev", 12) * (1 + (fresh or stale)))
+        found = descend(thinned, start, _EVALUATIONS * (1 if is_warm and not is_stale else 2))
         if found.nugget > 0 and self.noise == "auto":
             exact = attempt(thinned.without_nugget(), found.theta, 0.0)[0]
-            evidence = K.get("evid", 1.0)
-            found = (
-                exact
-                if exact.value < found.value + evidence
-                else found._replace(value=found.value + evidence)
-            )
+            found = found._replace(value=found.value + _NOISE_EVIDENCE)
+            found = exact if exact.value < found.value else found
         memory.update(theta=found.theta.tolist(), nugget=float(found.nugget))
         return Fit(problem, found)
 
@@ -156,7 +130,8 @@ class Modeler:
         data = X, (y - center) / scale, known / scale**2
         fits = [self.krige(*data, memory)]
         if len(X) < 30 or len(X) % 8 == 0:
-            fits.append(self.krige(*data, rival := {}, fresh=True))
+            rival: Memory = {}  # a cold start, in case the warm one is stuck in a poor optimum
+            fits.append(self.krige(*data, rival))
             if fits[1].estimate.value < fits[0].estimate.value:
                 memory.update(rival)
         fit = min(fits, key=lambda f: f.estimate.value)
@@ -245,6 +220,6 @@ class Modeler:
 def _thinned(problem: Problem) -> Problem:
     """Keep evenly spaced rows, so that a step's cost grows only with the one factorisation."""
     n = len(problem.sites)
-    if n <= _MOST_SITES:
+    if n <= MOST_SITES:
         return problem
-    return replace(problem, sites=problem.sites[np.linspace(0, n - 1, _MOST_SITES).astype(int)])
+    return replace(problem, sites=problem.sites[np.linspace(0, n - 1, MOST_SITES).astype(int)])

@@ -11,9 +11,13 @@ from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from .._surrogates.views import Rescaled
 from .base import Situation
-from .modelling import K, Fit, Memory, Modeler
+from .modelling import MOST_SITES, Fit, Memory, Modeler
 from .warping import Warp, penalty_cap
 
+_GAPS = (-0.1, -1.0, 0.0, 1.0, 0.1, 0.01)  # see Warp.of; neighbours in this order are alike
+_PLAIN = _GAPS.index(0.0)
+_HANDICAPS = {-1: 5.0, 0: 0.0, 1: 2.0}  # the log evidence that a warp needs, by its side
+_CHALLENGES = (1, -1, 0, 2, -2)  # steps along the gaps; 0 is the same warp from a cold start
 
 
 class ObjectiveModel(NamedTuple):
@@ -26,7 +30,7 @@ class ObjectiveModel(NamedTuple):
 
 class _Candidate(NamedTuple):
     value: float  # minus the log likelihood of the values before warping
-    index: int
+    choice: int
     warp: Warp
     fit: Fit
     memory: Memory
@@ -40,44 +44,33 @@ class Objective:
     n_spread: int
 
     def fit(
-        self, situation: Situation, memory: Memory, size: Array | None = None
+        self, situation: Situation, memory: Memory, extent: Array | None = None
     ) -> ObjectiveModel:
         """Refit the last step's warp, and now and then let another one challenge it."""
         modeler, X, y, known = self.modeler, situation.X, situation.Y[:, 0], situation.known
         may_warp = self.may_warp and not known.any() and not modeler.needs_raw_values
-        cap = penalty_cap(self.sign * y, self.n_spread) if may_warp and size is None else np.inf
-        _STRENGTHS = K.get("warps", (-0.1, -1.0, 0, 1.0, 0.1, 0.01)) if may_warp else (0,)
-        count = len(_STRENGTHS)
-
+        cap = penalty_cap(self.sign * y, self.n_spread) if may_warp and extent is None else np.inf
         fits = memory.setdefault("fits", {})
+        current = memory.get("warp", _PLAIN) if may_warp else _PLAIN
 
-        def candidate(index: int, fresh: bool) -> _Candidate:
-            warp, own = Warp.of(y, self.sign, _STRENGTHS[index], cap), dict(fits.get(str(index), {}))
-            z = warp(y)
-            fit = modeler.krige(X, z, known / warp.scale**2, own, size, fresh, index != current)
-            jacobian = np.log(warp.stretch(z)).mean() * (min(len(z), 200) - 1)
-            return _Candidate(fit.estimate.value + jacobian + (K.get('pen', 0) if _STRENGTHS[index] < 0 else 0) + (K.get('pen2', 0) if _STRENGTHS[index] else 0), index, warp, fit, own)
+        def candidate(choice: int, is_cold: bool) -> _Candidate:
+            warp = Warp.of(y, self.sign, _GAPS[choice], cap)
+            z, own = warp(y), {} if is_cold else dict(fits.get(str(choice), {}))
+            fit = modeler.krige(X, z, known / warp.scale**2, own, extent, choice != current)
+            jacobian = np.log(warp.stretch(z)).mean() * (min(len(z), MOST_SITES) - 1)
+            value = fit.estimate.value + jacobian + _HANDICAPS[int(warp.side)]
+            return _Candidate(value, choice, warp, fit, own)
 
-        plain = _STRENGTHS.index(0)
-        current, turn = min(memory.get("warp", plain), count - 1), memory.get("turn", 0)
-        rivals = [(current, False)]
-        if not turn or len(X) > memory["n"] + 3:
-            rivals += [(index, True) for index in range(plain % 2, count, 2)]
-        elif turn % K.get("per", 2) == 0:
-            ch = K.get("ch", (1, -1, 0, 2, -2))
-            step = ch[turn // K.get("per", 2) % len(ch)]
-            if not 0 <= current + step < count:
-                step = -step
-            rivals.append((min(max(current + step, 0), count - 1), step == 0 or str(current + step) not in fits or (K.get("cold", 0) and turn % 4 == 0)))
+        rivals = [(current, False), *_challengers(current, len(X), may_warp, memory)]
         ranked = sorted((candidate(*rival) for rival in rivals), key=lambda c: c.value)
-        fits.update({str(c.index): c.memory for c in ranked[::-1]})
+        fits.update({str(c.choice): c.memory for c in reversed(ranked)})
         best = ranked[0]
-        memory.update(warp=best.index, turn=turn + 1, n=len(X))
+        memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
 
         warp, z = best.warp, best.warp(y)
         if modeler.surrogate is None:
-            return ObjectiveModel(best.fit.posterior(), z, warp, best.fit.lengths(), None)
-        if may_warp:
+            posterior, regressor = best.fit.posterior(), None
+        elif may_warp:
             posterior, regressor = modeler.fit_theirs(X, z, known)
         else:
             posterior, regressor = modeler.fit_theirs(X, y, known)
@@ -85,3 +78,16 @@ class Objective:
                 posterior, center=self.sign * warp.center, scale=self.sign * warp.scale
             )
         return ObjectiveModel(posterior, z, warp, best.fit.lengths(), regressor)
+
+
+def _challengers(current: int, n: int, may_warp: bool, memory: Memory) -> list[tuple[int, bool]]:
+    """The warps to try beside the current one, and whether each starts cold."""
+    turn = memory.get("turn", 0)
+    if not turn or n > memory.get("n", 0) + 3:  # much has changed
+        return [(c, True) for c in (range(_PLAIN % 2, len(_GAPS), 2) if may_warp else [_PLAIN])]
+    if turn % 2:
+        return []
+    step = _CHALLENGES[turn // 2 % len(_CHALLENGES)]
+    if not may_warp:
+        return [] if step else [(current, True)]
+    return [(current + step if 0 <= current + step < len(_GAPS) else current - step, not step)]

@@ -15,12 +15,12 @@ from ..acquisition._score import LEAST_VARIANCE
 from ..space._random import RADIUS, parse_inputs, to_cube
 from ..space._space import Space
 from .base import Goal, Move, Situation
-from .modelling import K, Memory
+from .modelling import Memory
 from .rare_events import adapt, resample
 
 _SEARCH_SAMPLE, _FINAL_SAMPLE = 2**12, 2**18
 _INTEGRATION_POINTS, _CANDIDATES, _PATH_POINTS, _PATHS = 300, 200, 1000, 2000
-_DESIGN_RADIUS = K.get("rad", 4.0)
+_DESIGN_RADIUS = 4.0
 _FREEDOM = 4  # of the Student law that stands for doubt about the model itself
 
 
@@ -95,7 +95,9 @@ class Reliability(Goal):
         if not np.ptp(situation.Y):
             return []
         context = self.informed(situation, memory)
-        measure, candidates, memory["probability"] = _doubts(self._limit(context.posterior), situation.seed)
+        measure, candidates, memory["probability"] = _doubts(
+            self._limit(context.posterior), situation.seed
+        )
         region = situation.region
         if not region.is_listed:
             region = region.listing(candidates[: max(_CANDIDATES, 4 * n)])
@@ -134,7 +136,7 @@ class Reliability(Goal):
 def _doubts(limit: Limit, seed: int) -> tuple[tuple[Array, Array], Array, float]:
     """Return weighted points whose side is in doubt, candidates to evaluate, and a rough estimate."""
     rng = np.random.default_rng(seed)
-    X, weights, margin = limit.sample(_SEARCH_SAMPLE, seed, K.get("wid", 1.5))
+    X, weights, margin = limit.sample(_SEARCH_SAMPLE, seed, widen=1.5)
     doubt = np.log(weights + 1e-300) + special.log_ndtr(-np.minimum(np.abs(margin), 1e3))
     measure = _thin(X, weights, special.softmax(doubt), _INTEGRATION_POINTS, rng)
     # Candidates are drawn more evenly, since the best may lie beside the bulk of the doubt.
@@ -176,7 +178,7 @@ def _estimate(limit: Limit, situation: Situation, n: int) -> tuple[float, tuple[
     errors = square_root(limit.posterior.covariance(points)) @ rng.standard_normal(
         (len(points), _PATHS)
     )
-    errors *= K.get("inf", 1.0) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, _PATHS))
+    errors *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, _PATHS))
     excess = limit.sign * (limit.posterior.mean(points) - limit.threshold)[:, None]
     draws += point_weights @ ((excess + errors > 0) * 1.0 - (excess > 0))
     low, high = np.quantile(draws, [0.025, 0.975])

@@ -1,143 +1,114 @@
-"""How minimisation shares its evaluations between the whole space and promising basins."""
+"""How minimisation shares its evaluations between the whole space and promising basins.
+
+Steps take turns. While the best point's basin is unsolved, they alternate between the whole
+space and a trust region. Once it promises little it is solved, and most steps go to the ground
+outside all solved basins, which has a model and a trust region of its own.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._base.types import Array
-from ..acquisition import Context, ExpectedImprovement
-from .base import Move, Situation
-from .modelling import K, Memory
-from .objective import ObjectiveModel
+from ..acquisition import Acquisition
+from .base import Move
+from .basins import Basin, outside
+from .landscape import Landscape
+from .modelling import Memory
+
+# A step goes to the whole space, near the best point, to the rest, or near the rest's best point.
+_KINDS = "leader", "rival", "rest", "whole"
+_UNSOLVED = "whole", "leader"
+_UNSOLVED_BATCH = "whole", "leader"
+_SOLVED = "rest", "rival", "leader"
+_EXHAUSTED = "rest", "rival", "rest", "rival", "whole"
+_LEAST_BATCH = 4
+
+# Shares of the spread of the values.
+_SOLVED_GAIN = 3e-3
+_EXHAUSTED_GAIN = 1e-8
+_REOPENING_GAIN = 1.5e-2
+_REOPENING_DROP = 0.05
 
 
-@dataclass
+@dataclass(eq=False)
 class Strategy:
-    goal: Any
-    situation: Situation
-    model: ObjectiveModel
-    context: Context
+    """The plan of one round. `memory` carries the turn and the solved basins to the next."""
+
+    whole: Landscape
+    acquisition: Acquisition
     memory: Memory
+    n_initial: int
+    trust_region: bool
+    leave_basins: bool
+
+    def __post_init__(self) -> None:
+        self.spread = self.whole.spread(self.n_initial)
+        self.solved: list[Basin] = []
+        self.home: Basin | None = None  # the solved basin that holds the best point
+        for basin in (Basin(**fields) for fields in self.memory.get("basins", ())):
+            if basin.holds(self.whole.bottom[None], self.whole.model.posterior)[0]:
+                if self.whole.least < basin.value - _REOPENING_DROP * self.spread:
+                    continue
+                self.home = basin
+            self.solved.append(basin)
+        self._remember()
 
     def moves(self, n: int) -> list[Move]:
-        goal, mem = self.goal, self.memory
-        if self.situation.region.is_listed or not goal.space.ordered.any():
-            return [Move(n, goal.acquisition, self.context)]
-        self.solved = mem.setdefault("solved", [])
-        x = self.context._anchor
-        self.home = None
-        for q in list(self.solved):
-            if self.inside(x[None], q)[0]:
-                if self.value(x) < q["y"] - K.get("reopen", 0.05) * self.spread:
-                    self.solved.remove(q)
-                else:
-                    self.home = q
-        self.extra = [] if self.home else [{"x": x, "L": self.model.lengths}]
-        cycle = K.get("cyc", "gl") if n < 4 else K.get("bcyc", "gl")
-        if goal.leave_basins and K.get("leave", 1) and self.home is not None:
-            cycle = K.get("cyc2", "erl") if self.home["gain"] > K.get("done", -18) else K.get("cyc3", "ererg")
-        turn = mem.get("turn", 0)
-        now = float(self.value(x))
-        if K.get("again", 0) and n == 1 and self.home is None and mem.get("last") == "l" and now < mem.get("was", -np.inf) - K["again"] * abs(mem["was"] - mem.get("was2", mem["was"])):
-            turn -= 1
-        if now < mem.get("was", np.inf):
-            mem["was2"], mem["was"] = mem.get("was", now), now
-        mem["turn"] = turn + n
-        kinds = Counter(cycle[(turn + i) % len(cycle)] for i in range(n))
-        make = {"g": self.whole, "l": self.local, "r": self.rival, "e": self.elsewhere}
-        mem["last"] = "".join(kinds)
-        return [make[k](kinds[k]) for k in "lreg" if kinds[k]]
-
-    def value(self, x):
-        return self.goal.sign * self.situation.Y[np.abs(self.situation.X - x).sum(1).argmin(), 0]
-
-    @cached_property
-    def spread(self):
-        v = self.goal.sign * self.situation.Y[:, 0]
-        return np.quantile(v[: max(10, self.goal.n_initial())], 0.25) - v.min() + 1e-300
-
-    def inside(self, X, q):
-        c = np.array(q["x"])
-        dist = np.sqrt((((X - c) / np.minimum(q["L"], K.get("zl", 1.0))) ** 2).sum(1))
-        near = dist < K.get("R", 2.5)
-        test = near & (dist > K.get("R0", 0.2))
-        if test.any():
-            t = np.linspace(0, 0.9, 6)[:, None, None]
-            path = X[test] + t * (c - X[test])
-            m = self.model.posterior.mean(path.reshape(-1, X.shape[1])).reshape(6, -1)
-            near[test] = (m - np.minimum.accumulate(m, 0)).max(0) < K.get("hump", 0.2)
-        return near
-
-    def outside(self, X):
-        ok = np.ones(len(X), bool)
-        for q in self.solved + self.extra:
-            ok[ok] = ~self.inside(X[ok], q)
-        return ok
-
-    def whole(self, size):
-        return Move(size, self.goal.acquisition, self.context)
-
-    def local(self, size):
-        return self.descend(size, self.situation, "local", self.context, self.model)
-
-    @cached_property
-    def rest(self):
-        s = self.situation
-        free = self.outside(s.X)
-        if free.sum() < 3 or not np.ptp(s.Y[free, 0]) or not (s.Y[free, 1:] <= 0).all(1).any():
-            return None
-        sub = replace(s.only(free), region=replace(s.region, allowed=self.outside))
-        if K.get("rfit", 1):
-            model = self.goal.objective.fit(sub, self.memory.setdefault("rest", {}))
+        if self.home is not None:
+            cycle = _SOLVED if self.home.gain > np.log(_EXHAUSTED_GAIN) else _EXHAUSTED
         else:
-            model = self.model._replace(y=self.model.y[free])
-        return sub, self.goal.context_of(sub, model, self.context._feasibility), model
+            cycle = _UNSOLVED_BATCH if n >= _LEAST_BATCH and self.leave_basins else _UNSOLVED
+        turn = self.memory.get("turn", 0)
+        self.memory["turn"] = turn + n
+        sizes = Counter(cycle[(turn + i) % len(cycle)] for i in range(n))
+        return [self._move(kind, sizes[kind]) for kind in _KINDS if sizes[kind]]
 
-    def elsewhere(self, size):
-        return self.whole(size) if self.rest is None else Move(size, self.goal.acquisition, self.rest[1])
+    def _move(self, kind: str, size: int) -> Move:
+        wide = self.rest if kind in ("rest", "rival") else self.whole
+        if wide is None or kind in ("whole", "rest"):
+            return Move(size, self.acquisition, (wide or self.whole).context)
+        near = wide.trust_region(self.memory.setdefault(kind, {})) if self.trust_region else wide
+        review = partial(self._review, kind, wide, near) if self.leave_basins else None
+        return Move(size, self.acquisition, near.context, review)
 
-    def rival(self, size):
-        return self.whole(size) if self.rest is None else self.descend(size, self.rest[0], "rival", *self.rest[1:])
+    @cached_property
+    def rest(self) -> Landscape | None:
+        """The ground outside the solved basins and the best point's, if its data make a model."""
+        basins = [*self.solved] if self.home else [*self.solved, _basin_of(self.whole)]
+        allowed = partial(outside, basins, self.whole.model.posterior)
+        rest = self.whole.situation.only(allowed(self.whole.situation.X))
+        if len(rest.X) < 3 or not np.ptp(rest.Y[:, 0]) or not rest.is_feasible.any():
+            return None
+        rest = replace(rest, region=replace(rest.region, allowed=allowed))
+        return self.whole.survey(rest, self.memory.setdefault("rest", {}), None)
 
-    def descend(self, size, s, name, context, model):
-        d, center = len(self.goal.space.free), context._anchor
-        ordered = self.goal.space.ordered
-        lengths = model.lengths
-        L = np.clip(lengths, 1e-3, K.get("lmax", 2.0))
-        L = L / np.exp(np.log(L).mean())
-        dist = np.sqrt((((s.X - center) / L) ** 2).mean(1))
-        order = np.argsort(dist)
-        k = min(int(K.get("ka", 1) * d + K.get("kb", 2)), len(s.X) - 1)
-        radius = np.where(ordered, np.minimum(K.get("rf", 1.0) * dist[order[k]] * L, K.get("rmax", 0.3)), 1.0)
-        radius = np.maximum(radius, self.goal.space.least_radius)
-        m = int(K.get("ma", 4) * d + K.get("mb", 8))
-        if len(s.X) > m and self.goal.modeler.surrogate is None and np.ptp(s.Y[order[:m], 0]):
-            near = s.only(np.sort(order[:m]))
-            size_ = np.where(ordered, np.maximum(np.ptp(near.X, axis=0), radius), 1.0)
-            model = self.goal.objective.fit(near, self.memory.setdefault(name, {}), size_)
-            context = self.goal.context_of(near, model, context._feasibility)
-        context = replace(context, _region=s.region.around(center, radius), _anchor=center)
+    def _review(self, kind: str, wide: Landscape, near: Landscape, X: Array) -> None:
+        """Judge a basin by the improvement expected at the first point chosen in it."""
+        log_gain = near.log_gain(X[0])
+        gain = log_gain - float(np.log(self.spread))
+        if kind == "leader" and self.home is not None:
+            self.home.gain = gain
+            if gain > np.log(_REOPENING_GAIN):
+                self.solved.remove(self.home)
+        else:
+            # The further a basin lags behind the best, the sooner it is given up.
+            lag = np.clip((wide.least - self.whole.least) / self.spread, 0, 1)
+            is_low = log_gain < np.log(_SOLVED_GAIN * (1 + 2 * lag) * wide.spread(self.n_initial))
+            doubts = self.memory.setdefault("doubts", {})
+            doubts[kind] = doubts.get(kind, 0) + len(X) if is_low else 0
+            if doubts[kind] >= 2:
+                doubts[kind] = 0
+                self.solved.append(_basin_of(wide, gain))
+        self._remember()
 
-        def review(X):
-            gain = ExpectedImprovement()._prepare(context)(X[:1])[0] + np.log(model.warp.stretch(np.array([context.best]))[0] / self.spread)
-            value = self.value(center)
-            lead = max(value - self.value(self.context._anchor), 0) / self.spread
-            if name == "local" and self.home is not None:
-                self.home["gain"] = float(gain)
-                if gain > np.log(K.get("solve", 3e-3) * 5):
-                    self.solved.remove(self.home)
-                return
-            v = self.goal.sign * s.Y[:, 0]
-            own = np.quantile(v[: max(10, self.goal.n_initial())], 0.25) - v.min() + 1e-300
-            low = gain + np.log(self.spread / own) < np.log(K.get("solve", 3e-3) * (1 + K.get("gap", 2) * min(lead, 1)))
-            self.memory["low" + name] = count = (self.memory.get("low" + name, 0) + size) * bool(low)
-            if count >= K.get("twice", 2):
-                self.memory["low" + name] = 0
-                self.solved.append({"x": center.tolist(), "y": float(value), "gain": float(gain), "L": lengths.tolist()})
+    def _remember(self) -> None:
+        self.memory["basins"] = [asdict(basin) for basin in self.solved]
 
-        return Move(size, self.goal.acquisition, context, review)
+
+def _basin_of(landscape: Landscape, gain: float = 0.0) -> Basin:
+    return Basin(landscape.bottom.tolist(), landscape.model.lengths.tolist(), landscape.least, gain)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Array
-from .modelling import K
 
 _PENALTY_GAP = 1e3
 
@@ -29,13 +28,13 @@ class Warp:
 
     @classmethod
     def of(cls, y: Array, sign: float, gap: float, cap: float = np.inf) -> Warp:
-        """The pole lies |gap| typical distances from the nearest value: below if gap is positive."""
+        """The pole lies |gap| typical distances from the values: below if gap is positive."""
         side = np.sign(gap)
         values = side * np.minimum(sign * y, cap)
         excess = values - values.min()
         warp = cls(sign, cap)
         if excess.any():
-            typical = np.quantile(excess[excess > 0], 0.5 if side > 0 else K.get("mq", 0.25))
+            typical = np.quantile(excess[excess > 0], 0.5 if side > 0 else 0.25)
             distance = max(abs(gap) * typical, 1e-12 * abs(values.min()))
             warp = cls(sign, cap, side, side * (values.min() - distance))
         z = warp(y)

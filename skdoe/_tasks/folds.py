@@ -53,7 +53,9 @@ class FoldFitter:
         """A digest of all that a stored score depends on. Part of the storage format."""
         folds = [[np.asarray(rows, dtype=np.int64) for rows in split] for split in self.splits]
         data = self.X, self.y, folds, self.fit_params, self.score_params
-        return fingerprint([self.estimator, *data, scorer_identity(self.scorer), metric, self.return_train_score])
+        return fingerprint(
+            [self.estimator, *data, scorer_identity(self.scorer), metric, self.return_train_score]
+        )
 
 
 class CrossValidation(Workload):
@@ -76,7 +78,9 @@ class CrossValidation(Workload):
             self.candidates.insert(0, (candidate, folds))
 
     def tasks(self, number: int, point: Any) -> Sequence[tuple[Any, ...]]:
-        candidate, folds = self.candidates.pop() if self.candidates else (Progress(), [Progress()] * self.n_parts)
+        candidate, folds = (
+            self.candidates.pop() if self.candidates else (Progress(), [Progress()] * self.n_parts)
+        )
         self._started[number] = candidate.begin()
         return [(point, *fold) for fold in enumerate(folds)]
 
@@ -86,7 +90,11 @@ class CrossValidation(Workload):
                 raise RuntimeError(f"A fit was lost, and error_score is 'raise': {outcome.reason}")
             return {"fit_error": outcome.reason, "fit_time": 0.0, "score_time": 0.0}
         is_failed = outcome["fit_error"] is not None
-        return {name: value for name, value in outcome.items() if not (is_failed and name.endswith("scores"))}
+        return {
+            name: value
+            for name, value in outcome.items()
+            if not (is_failed and name.endswith("scores"))
+        }
 
     def value(self, parts: Sequence[Any]) -> Any:
         for part in parts:

@@ -169,7 +169,15 @@ class EGOSearchCV(SearchBase):
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         plan = Plan(
-            self.batch_size, self.executor, self.timeout, None, self.max_time, None, self.verbose, self.n_jobs, self.pre_dispatch
+            self.batch_size,
+            self.executor,
+            self.timeout,
+            None,
+            self.max_time,
+            None,
+            self.verbose,
+            self.n_jobs,
+            self.pre_dispatch,
         )
         scorer, n_iter = self._scorer(), self._check_space()
         self._check_metric(named_scorers(scorer))
@@ -177,9 +185,21 @@ class EGOSearchCV(SearchBase):
         fit_params, score_params, split_params = self._route(X, params)
         splits = self._split(X, y, split_params)
         fitter = FoldFitter(
-            clone(self.estimator), X, y, splits, scorer, fit_params, score_params, self.return_train_score, self.error_score, self.verbose
+            clone(self.estimator),
+            X,
+            y,
+            splits,
+            scorer,
+            fit_params,
+            score_params,
+            self.return_train_score,
+            self.error_score,
+            self.verbose,
         )
-        optimizer, workload = self._optimizer(fitter, n_iter), CrossValidation(fitter, self._objective)
+        optimizer, workload = (
+            self._optimizer(fitter, n_iter),
+            CrossValidation(fitter, self._objective),
+        )
 
         weights = params.get("sample_weight")
         data = {"X": X, "y": y, "metadata": None if weights is None else {"sample_weight": weights}}
@@ -205,7 +225,9 @@ class EGOSearchCV(SearchBase):
         n_iter, spec = check_count("n_iter", self.n_iter), self.param_distributions
         branches = spec if isinstance(spec, list | tuple) else [spec]
         if not branches or not all(isinstance(branch, Mapping) for branch in branches):
-            raise ValueError(f"param_distributions must be a dict or a list of dicts; got {spec!r}.")
+            raise ValueError(
+                f"param_distributions must be a dict or a list of dicts; got {spec!r}."
+            )
         require_goal(Minimization, self.acquisition)
         space = parse_space(spec)
         for point in map(space.point, space.examples()):
@@ -227,7 +249,9 @@ class EGOSearchCV(SearchBase):
             return
         self._check_refit(scores)
         if self.target_metric is not None and self.target_metric not in scores:
-            raise ValueError(f"target_metric={self.target_metric!r} is not one of the metrics {list(scores)}.")
+            raise ValueError(
+                f"target_metric={self.target_metric!r} is not one of the metrics {list(scores)}."
+            )
         if self._metric is None and len(scores) > 1:
             raise ValueError(
                 f"With several metrics and refit={self.refit!r}, nothing says which to optimise. "
@@ -247,9 +271,13 @@ class EGOSearchCV(SearchBase):
             cv.random_state = 0 if getattr(cv, "shuffle", True) else None  # or no run could resume
         splits = list(cv.split(X, y, **split_params))
         if not splits:
-            raise ValueError("No fits were performed: cv gave no splits. Was it a generator that is used up?")
+            raise ValueError(
+                "No fits were performed: cv gave no splits. Was it a generator that is used up?"
+            )
         if len(splits) != (expected := cv.get_n_splits(X, y, **split_params)):
-            raise ValueError(f"cv.split and cv.get_n_splits return inconsistent results: {len(splits)} and {expected}.")
+            raise ValueError(
+                f"cv.split and cv.get_n_splits return inconsistent results: {len(splits)} and {expected}."
+            )
         return splits
 
     def _optimizer(self, fitter: FoldFitter, n_iter: int) -> Optimizer:
@@ -271,7 +299,10 @@ class EGOSearchCV(SearchBase):
         return optimizer
 
     def _store(self, optimizer: Optimizer, workload: CrossValidation, message: str) -> None:
-        scorers, trials = named_scorers(workload.fitter.scorer), optimizer._loop.trials(DONE, FAILED)
+        scorers, trials = (
+            named_scorers(workload.fitter.scorer),
+            optimizer._loop.trials(DONE, FAILED),
+        )
         fits = [fit for trial in trials for fit in workload.fits(trial.parts, scorers)]
         candidates = [optimizer._loop.space.point(trial.code) for trial in trials]
         self.cv_results_ = self._tabulate(candidates, workload.n_parts, fits)

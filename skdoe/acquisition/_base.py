@@ -159,7 +159,9 @@ class Context:
         score = acquisition._bind(self)
         if self._feasibility is None:
             return score
-        return Total([score if score.is_log else LogExcess(score, self.points[:64]), self._feasibility])
+        return Total(
+            [score if score.is_log else LogExcess(score, self.points[:64]), self._feasibility]
+        )
 
 
 class Acquisition(BaseEstimator):

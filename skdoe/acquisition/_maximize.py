@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import builtins
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import Delaunay, QhullError
@@ -46,6 +45,22 @@ def maximize(
     if found.met_a_wall and (region.allowed or region.constraints):
         found.wander(rng, rounds=2)  # gradients know nothing of these walls
     return found.best
+
+
+def polish(score: Score, region: Region, x: Array) -> Array:
+    """Climb from one point to the very top of its peak, which a search for the next run skips."""
+    movable = region.space.continuous & region.space.active_columns(x[None])[0]
+    if region.is_listed or not movable.any():
+        return x
+
+    def loss(point: Array) -> tuple[float, Array]:
+        values, gradients = score.with_gradient(point[None])
+        return -values[0], -np.nan_to_num(gradients[0])
+
+    bounds = Bounds(np.where(movable, region.low, x), np.where(movable, region.high, x))
+    options = {"maxfun": 100, "ftol": 1e-15, "gtol": 1e-9}
+    top = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    return top if region.admits(top[None])[0] and loss(top)[0] < loss(x)[0] else x
 
 
 def _guesses(score: Score, region: Region, anchor: Array | None, rng: np.random.Generator) -> Array:
@@ -159,7 +174,7 @@ class _Found:
 
         reach = np.where(units > 0, units, np.inf)
         bounds = Bounds(((low - X) / reach).ravel(), ((high - X) / reach).ravel())
-        options = {"maxfun": builtins.K.get("mf", 15), "maxls": 4, "ftol": 1e-2, "gtol": 1e-2}
+        options = {"maxfun": 15, "maxls": 4, "ftol": 1e-2, "gtol": 1e-2}
         minimize(
             loss, np.zeros(X.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )

@@ -10,4 +10,12 @@ from ._latin import maximin_lhs
 from ._precision import variable_precision
 from ._sequences import halton, sobol
 
-__all__ = ["corners_and_interior", "extend", "full_factorial", "halton", "maximin_lhs", "sobol", "variable_precision"]
+__all__ = [
+    "corners_and_interior",
+    "extend",
+    "full_factorial",
+    "halton",
+    "maximin_lhs",
+    "sobol",
+    "variable_precision",
+]

@@ -85,17 +85,27 @@ def variable_precision(
     bounds = Bounds(np.repeat([-8.0, 0.0], [n, n * d]), np.repeat([8.0, 10.0], [n, n * d]))
     x0 = np.concatenate([np.zeros(n), 10 * start.ravel()])
     with small_solves(n):
-        x = minimize(loss, x0, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 150}).x
+        x = minimize(
+            loss, x0, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 150}
+        ).x
     whole = np.diff(np.rint(np.cumsum(counts(x[:n]) - 1)), prepend=0).astype(int)
     return x[n:].reshape(n, d) / 10, 1 + whole
 
 
-def _integrated_variance(covariance: Covariance, sites: Array, noise: Array, points: Array) -> tuple[float, Array, Array]:
+def _integrated_variance(
+    covariance: Covariance, sites: Array, noise: Array, points: Array
+) -> tuple[float, Array, Array]:
     """The mean variance over `points`, and its derivatives for the sites and for their noise."""
     own, cross = covariance.linearize(sites), covariance.linearize(sites, points)
-    system = System.factorize(own.value + np.diag(noise), np.ones((len(sites), 1)), intrinsic=covariance.min_degree >= 0)
-    weights, multipliers = system.weights(*system.whiten(cross.value.T.copy(), np.ones((len(points), 1))))
-    value = np.mean(covariance.diag(points) - np.sum(weights * cross.value.T, axis=1) - multipliers[:, 0])
+    system = System.factorize(
+        own.value + np.diag(noise), np.ones((len(sites), 1)), intrinsic=covariance.min_degree >= 0
+    )
+    weights, multipliers = system.weights(
+        *system.whiten(cross.value.T.copy(), np.ones((len(points), 1)))
+    )
+    value = np.mean(
+        covariance.diag(points) - np.sum(weights * cross.value.T, axis=1) - multipliers[:, 0]
+    )
     # The weights are optimal, so only K and k change to first order.
     gram = weights.T @ weights / len(points)
     by_site = 2 * (own.wrt_inputs(gram) - cross.wrt_inputs(weights.T / len(points)))

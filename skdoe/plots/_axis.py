@@ -28,12 +28,21 @@ class Axis:
     @classmethod
     def of(cls, space: Space, entry: int, count: int, span: tuple[float, float] = (0, 1)) -> Axis:
         dimension = space.dimensions[entry]
-        codes = dimension.quantile(np.linspace(*span, count if dimension.ordered else int(dimension.size)))
-        return cls(space.label(entry), entry, dimension, codes[np.sort(np.unique(codes, return_index=True)[1])])
+        codes = dimension.quantile(
+            np.linspace(*span, count if dimension.ordered else int(dimension.size))
+        )
+        return cls(
+            space.label(entry),
+            entry,
+            dimension,
+            codes[np.sort(np.unique(codes, return_index=True)[1])],
+        )
 
     @property
     def is_categorical(self) -> bool:
-        return not self.dimension.ordered or not np.isfinite(self.dimension.numbers(self.codes)).all()
+        return (
+            not self.dimension.ordered or not np.isfinite(self.dimension.numbers(self.codes)).all()
+        )
 
     def positions(self, codes: Array | None = None) -> Array:
         codes = self.codes if codes is None else codes
@@ -56,8 +65,12 @@ class Axis:
 
     def _is_log(self) -> bool:
         values = self.positions()
-        if isinstance(self.dimension, Choices) and values.min() > 0:  # evenly spaced in the logarithm?
-            return bool(values.max() > 20 * values.min() and np.median(values) < 0.25 * values.max())
+        if (
+            isinstance(self.dimension, Choices) and values.min() > 0
+        ):  # evenly spaced in the logarithm?
+            return bool(
+                values.max() > 20 * values.min() and np.median(values) < 0.25 * values.max()
+            )
         return self.dimension.log
 
 
@@ -66,7 +79,14 @@ def entries(space: Space, parameters: Sequence[Any] | None) -> list[int]:
     if parameters is None:
         return list(space.free)
     parameters = [parameters] if isinstance(parameters, str | int) else parameters
-    found = [i for name in parameters for i in space.free if space.names[i] == space.names[space.entry(name)]]
+    found = [
+        i
+        for name in parameters
+        for i in space.free
+        if space.names[i] == space.names[space.entry(name)]
+    ]
     if len(found) < len(parameters):
-        raise ValueError(f"Some of the parameters {list(parameters)} are fixed, so there is nothing to plot.")
+        raise ValueError(
+            f"Some of the parameters {list(parameters)} are fixed, so there is nothing to plot."
+        )
     return found

@@ -57,7 +57,11 @@ def _panels(ax: Any, count: int, columns: int) -> Any:
         raise ValueError(f"ax must be one Axes, or at least {count} of them; got {np.size(ax)}.")
     rows = -(-count // columns)
     if ax is None:
-        size = (6.4, 2.2 + 1.8 * rows) if columns == 1 else (min(4.6 * columns, 12), (3.8 if columns < 3 else 2.9) * rows)
+        size = (
+            (6.4, 2.2 + 1.8 * rows)
+            if columns == 1
+            else (min(4.6 * columns, 12), (3.8 if columns < 3 else 2.9) * rows)
+        )
         figure = pyplot.figure(figsize=size, layout="constrained")
         grid = figure.add_gridspec(rows, columns)
     else:
@@ -71,15 +75,23 @@ def text(label: Any) -> str:
     """A user's name or value as a label: on one line, and never read as mathematics."""
     words = f"{label:.4g}" if isinstance(label, float) else " ".join(str(label).split())
     if len(words) > _LONGEST_LABEL:
-        words = "…" + words[1 - _LONGEST_LABEL :] if "__" in words else words[: _LONGEST_LABEL - 1] + "…"
+        words = (
+            "…" + words[1 - _LONGEST_LABEL :]
+            if "__" in words
+            else words[: _LONGEST_LABEL - 1] + "…"
+        )
     return words.replace("$", r"\$")
 
 
 def result_of(source: Any) -> OptimizeResult:
     """The result of a run, given it, an `Optimizer` or a fitted search."""
-    result = getattr(source, "result_", None) or (source.result() if hasattr(source, "tell") else source)
+    result = getattr(source, "result_", None) or (
+        source.result() if hasattr(source, "tell") else source
+    )
     if not isinstance(result, OptimizeResult) or "history" not in result:
-        raise ValueError(f"Expected a skdoe result, an Optimizer or a fitted EGOSearchCV; got {source!r:.80}.")
+        raise ValueError(
+            f"Expected a skdoe result, an Optimizer or a fitted EGOSearchCV; got {source!r:.80}."
+        )
     return result
 
 
@@ -87,5 +99,7 @@ def surrogate_of(result: OptimizeResult) -> SpaceSurrogate:
     if result.surrogate is None:
         raise ValueError("This result has no surrogate to plot, since no evaluation succeeded.")
     if result.func_vals.ndim > 1:
-        raise ValueError(f"This plot shows one output, and the result has {result.func_vals.shape[1]}.")
+        raise ValueError(
+            f"This plot shows one output, and the result has {result.func_vals.shape[1]}."
+        )
     return result.surrogate

@@ -47,14 +47,18 @@ class LeaveOneOutDisplay(Display):
         display : LeaveOneOutDisplay
         """
         if not hasattr(estimator, "loo_predict"):
-            raise ValueError(f"Expected a fitted skdoe regressor, which has loo_predict; got {estimator!r:.80}.")
+            raise ValueError(
+                f"Expected a fitted skdoe regressor, which has loo_predict; got {estimator!r:.80}."
+            )
         mean, std = estimator.loo_predict()
         if np.ndim(std) == 1 and hasattr(estimator, "_models"):
             std = std / estimator._models[0].widening  # which is meant for new points
         std = np.sqrt(std**2 + getattr(estimator, "_known", 0.0))  # residuals hold known noise too
         columns = [np.column_stack([a]) for a in (estimator.y_train_, mean, std)]
         if output not in range(columns[0].shape[1]):
-            raise ValueError(f"output must be a position below {columns[0].shape[1]}; got {output!r}.")
+            raise ValueError(
+                f"output must be a position below {columns[0].shape[1]}; got {output!r}."
+            )
         return cls(*(column[:, output] for column in columns)).plot(ax)
 
     def _layout(self) -> tuple[int, int]:
@@ -63,11 +67,15 @@ class LeaveOneOutDisplay(Display):
     def _draw(self, axes: Any) -> None:
         usable = (self.std > 0) & np.isfinite(self.std)
         z = np.sort((self.observed - self.mean)[usable] / self.std[usable])
-        axes[0].errorbar(self.observed, self.mean, 2 * np.where(usable, self.std, 0), fmt=".", ecolor="0.75")
+        axes[0].errorbar(
+            self.observed, self.mean, 2 * np.where(usable, self.std, 0), fmt=".", ecolor="0.75"
+        )
         axes[0].set(xlabel="Observed", ylabel="Predicted without it, ± 2 deviations")
         axes[1].plot(special.ndtri((np.arange(len(z)) + 0.5) / len(z)), z, ".")
         axes[1].set(xlabel="Normal quantile", ylabel="Standardised residual")
-        axes[1].set_title(f"{np.sum(np.abs(z) < 1.96)} of {len(z)} within ± 1.96", fontsize="medium")
+        axes[1].set_title(
+            f"{np.sum(np.abs(z) < 1.96)} of {len(z)} within ± 1.96", fontsize="medium"
+        )
         for ax, start in zip(axes, (self.observed.mean(), 0), strict=True):
             ax.axline((start, start), slope=1, c="k", lw=0.8)
 
@@ -85,7 +93,9 @@ class DesignDisplay(Display):
         self._pairs = list(combinations(range(design.shape[1]), 2)) or [(0, 0)]
 
     @classmethod
-    def from_design(cls, design: ArrayLike, *, names: Sequence[str] | None = None, ax: Any = None) -> Self:
+    def from_design(
+        cls, design: ArrayLike, *, names: Sequence[str] | None = None, ax: Any = None
+    ) -> Self:
         """Plot a design of up to 10 inputs.
 
         Parameters
@@ -100,9 +110,15 @@ class DesignDisplay(Display):
         display : DesignDisplay
         """
         X = check_array(design, dtype=float)
-        labels = list(getattr(design, "columns", [f"x{i}" for i in range(X.shape[1])]) if names is None else names)
+        labels = list(
+            getattr(design, "columns", [f"x{i}" for i in range(X.shape[1])])
+            if names is None
+            else names
+        )
         if X.shape[1] > _MOST_INPUTS or len(labels) != X.shape[1]:
-            raise ValueError(f"A design needs at most {_MOST_INPUTS} columns and a name for each; got {X.shape[1]} and {len(labels)}.")
+            raise ValueError(
+                f"A design needs at most {_MOST_INPUTS} columns and a name for each; got {X.shape[1]} and {len(labels)}."
+            )
         return cls(X, labels).plot(ax)
 
     def _layout(self) -> tuple[int, int]:

@@ -23,7 +23,9 @@ class _Sample:
         self.surrogate = surrogate_of(self.result)
         self.space = self.surrogate._space
         d = len(self.space.free)
-        self.first, self.second = (self.space.spread_as_law(U) for U in np.hsplit(sobol(_BACKGROUND, 2 * d, 0), 2))
+        self.first, self.second = (
+            self.space.spread_as_law(U) for U in np.hsplit(sobol(_BACKGROUND, 2 * d, 0), 2)
+        )
 
     def predict(self, codes: Array) -> Array:
         """The prediction, kept within the values seen: a warp can blow extrapolations up."""
@@ -62,12 +64,27 @@ class EffectsDisplay(Display):
         For each parameter, its values (or the positions of its categories) and the effect there.
     """
 
-    def __init__(self, axes: Sequence[Axis], effects: list[Array], codes: Array, values: Array, best: Array | None) -> None:
-        self._axes, self.effects, self._codes, self._values, self._best = axes, effects, codes, values, best
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        effects: list[Array],
+        codes: Array,
+        values: Array,
+        best: Array | None,
+    ) -> None:
+        self._axes, self.effects, self._codes, self._values, self._best = (
+            axes,
+            effects,
+            codes,
+            values,
+            best,
+        )
         self.names, self.grids = [axis.name for axis in axes], [axis.positions() for axis in axes]
 
     @classmethod
-    def from_result(cls, result: Any, *, parameters: Sequence[Any] | None = None, ax: Any = None) -> Self:
+    def from_result(
+        cls, result: Any, *, parameters: Sequence[Any] | None = None, ax: Any = None
+    ) -> Self:
         """Plot the effects, over the evaluations; a dashed line marks the best point.
 
         Parameters
@@ -86,7 +103,13 @@ class EffectsDisplay(Display):
         span = tuple(space.spread_as_law(np.array([0.0, 1.0])))
         axes = [Axis.of(space, i, _GRID, span) for i in entries(space, parameters)]
         best = space.code(result.x) if "x" in result else None
-        return cls(axes, list(map(sample.effect, axes)), space.codes(list(result.x_iters)), result.func_vals, best).plot(ax)
+        return cls(
+            axes,
+            list(map(sample.effect, axes)),
+            space.codes(list(result.x_iters)),
+            result.func_vals,
+            best,
+        ).plot(ax)
 
     def _layout(self) -> tuple[int, int]:
         return len(self._axes), min(len(self._axes), 3 if len(self._axes) < 7 else 4)
@@ -133,9 +156,15 @@ class ImportanceDisplay(Display):
         display : ImportanceDisplay
         """
         sample = _Sample(result)
-        return cls(list(map(sample.space.label, sample.space.free)), sample.total_indices()).plot(ax)
+        return cls(list(map(sample.space.label, sample.space.free)), sample.total_indices()).plot(
+            ax
+        )
 
     def _draw(self, axes: Any) -> None:
         order = np.argsort(self.importances)
-        axes[0].barh(range(len(order)), self.importances[order], tick_label=[text(self.names[i]) for i in order])
+        axes[0].barh(
+            range(len(order)),
+            self.importances[order],
+            tick_label=[text(self.names[i]) for i in order],
+        )
         axes[0].set_xlabel("Share of the variance, with interactions")

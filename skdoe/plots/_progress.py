@@ -39,10 +39,16 @@ class ConvergenceDisplay(Display):
         -------
         display : ConvergenceDisplay
         """
-        groups = results if isinstance(results, Mapping) and "func_vals" not in results else {None: results}
+        groups = (
+            results
+            if isinstance(results, Mapping) and "func_vals" not in results
+            else {None: results}
+        )
         curves = {}
         for label, group in groups.items():
-            runs = [_best_so_far(run) for run in (group if isinstance(group, list | tuple) else [group])]
+            runs = [
+                _best_so_far(run) for run in (group if isinstance(group, list | tuple) else [group])
+            ]
             length = max(map(len, runs))
             best = np.array([np.pad(run, (0, length - len(run)), "edge") for run in runs])
             curves[label] = best if optimum is None else np.abs(best - optimum)
@@ -54,19 +60,25 @@ class ConvergenceDisplay(Display):
             steps = np.arange(1, runs.shape[1] + 1)
             low, middle, high = np.quantile(runs, [0.25, 0.5, 0.75], axis=0)
             lines += ax.step(steps, middle, where="post")
-            ax.fill_between(steps, low, high, step="post", alpha=0.2, color=lines[-1].get_color(), lw=0)
+            ax.fill_between(
+                steps, low, high, step="post", alpha=0.2, color=lines[-1].get_color(), lw=0
+            )
         ax.set(xlabel="Evaluations", ylabel="Regret" if self.is_regret else "Best value")
         ax.xaxis.get_major_locator().set_params(integer=True)
         if self.is_regret:
             ax.set_yscale("log")
         if None not in self.curves:
-            ax.legend(lines, [f" {text(label)}" for label in self.curves])  # a leading _ would hide one
+            ax.legend(
+                lines, [f" {text(label)}" for label in self.curves]
+            )  # a leading _ would hide one
 
 
 def _best_so_far(source: Any) -> Array:
     result = result_of(source)
     if "direction" not in result or not result.nfev:
-        raise ValueError("A convergence plot needs the result of an optimisation, with some evaluations.")
+        raise ValueError(
+            "A convergence plot needs the result of an optimisation, with some evaluations."
+        )
     values = result.func_vals
     if "constraint_vals" in result:
         values = np.where((result.constraint_vals <= 0).all(axis=1), values, np.nan)
@@ -87,7 +99,9 @@ class OutputsDisplay(Display):
         self.values, self.from_design, self.names = values, from_design, names
 
     @classmethod
-    def from_result(cls, result: Any, *, outputs: Sequence[int] | None = None, ax: Any = None) -> Self:
+    def from_result(
+        cls, result: Any, *, outputs: Sequence[int] | None = None, ax: Any = None
+    ) -> Self:
         """Plot the outputs of a run, such as one of :func:`~skdoe.diversify`.
 
         Parameters
@@ -105,7 +119,9 @@ class OutputsDisplay(Display):
         Y = np.column_stack([result.func_vals])
         chosen = list(range(Y.shape[1])[:2] if outputs is None else outputs)
         if len(chosen) not in (1, 2) or not set(chosen) <= set(range(Y.shape[1])):
-            raise ValueError(f"outputs must be one or two positions below {Y.shape[1]}; got {outputs!r}.")
+            raise ValueError(
+                f"outputs must be one or two positions below {Y.shape[1]}; got {outputs!r}."
+            )
         origins = np.array(result.history["origin"])[np.array(result.history["state"]) != "pending"]
         names = [f"Output {i}" if Y.shape[1] > 1 else "Output" for i in chosen]
         return cls(Y[:, chosen], origins == "design", names).plot(ax)

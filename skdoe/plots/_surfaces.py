@@ -29,9 +29,13 @@ class Slice:
         if parameters is None:
             chosen = chosen[:2]
         if len(chosen) not in _GRID:
-            raise ValueError(f"parameters must name one or two that are free at the point shown; got {parameters!r}.")
+            raise ValueError(
+                f"parameters must name one or two that are free at the point shown; got {parameters!r}."
+            )
         if "probability" in result:  # the cube reaches far beyond anything that matters
-            reach = max(np.abs(space.encode(codes) - 0.5).max() * 1.1, float(to_cube(np.array(4.0))) - 0.5)
+            reach = max(
+                np.abs(space.encode(codes) - 0.5).max() * 1.1, float(to_cube(np.array(4.0))) - 0.5
+            )
             span = (max(0.5 - reach, 0.0), min(0.5 + reach, 1.0))
         self.axes = [Axis.of(space, i, _GRID[len(chosen)], span) for i in chosen]
         mesh = np.meshgrid(*(axis.codes for axis in self.axes))
@@ -40,7 +44,10 @@ class Slice:
         self.shape, self.cube = mesh[0].shape, space.encode(grid)
         rows = codes[:, 0] == center[0]
         self.runs = [axis.positions(codes[rows, axis.entry]) for axis in self.axes]
-        self.values, self.positions = result.func_vals[rows], [axis.positions() for axis in self.axes]
+        self.values, self.positions = (
+            result.func_vals[rows],
+            [axis.positions() for axis in self.axes],
+        )
 
     def decorate(self, ax: Any) -> None:
         for axis, which in zip(self.axes, "xy", strict=False):
@@ -48,7 +55,9 @@ class Slice:
 
     def paint(self, ax: Any, values: Array, title: str, **style: Any) -> None:
         self.decorate(ax)
-        ax.figure.colorbar(ax.pcolormesh(*self.positions, values, shading="nearest", **style), ax=ax)
+        ax.figure.colorbar(
+            ax.pcolormesh(*self.positions, values, shading="nearest", **style), ax=ax
+        )
         ax.set_title(title)
 
 
@@ -61,11 +70,21 @@ class SurrogateDisplay(Display):
         On the grid. The band is two deviations wide on each side.
     """
 
-    def __init__(self, grid: Slice, mean: Array, lower: Array, upper: Array, criterion: Array) -> None:
-        self._grid, self.mean, self.lower, self.upper, self.criterion = grid, mean, lower, upper, criterion
+    def __init__(
+        self, grid: Slice, mean: Array, lower: Array, upper: Array, criterion: Array
+    ) -> None:
+        self._grid, self.mean, self.lower, self.upper, self.criterion = (
+            grid,
+            mean,
+            lower,
+            upper,
+            criterion,
+        )
 
     @classmethod
-    def from_result(cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None) -> Self:
+    def from_result(
+        cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None
+    ) -> Self:
         """Plot a run's surrogate, with all its evaluations projected on the slice.
 
         Parameters
@@ -95,7 +114,11 @@ class SurrogateDisplay(Display):
     def _draw(self, axes: Any) -> None:
         grid, failed = self._grid, np.isnan(self._grid.values)
         if self.mean.ndim == 2:
-            panels = {"Prediction": self.mean, "Deviation": (self.upper - self.lower) / 4, "Criterion": self.criterion}
+            panels = {
+                "Prediction": self.mean,
+                "Deviation": (self.upper - self.lower) / 4,
+                "Criterion": self.criterion,
+            }
             for ax, (title, values) in zip(axes, panels.items(), strict=True):
                 grid.paint(ax, values, title)
                 ax.scatter(*(x[~failed] for x in grid.runs), c="w", edgecolors="k", s=16)
@@ -103,7 +126,13 @@ class SurrogateDisplay(Display):
             return
         (x,), (runs,), (top, bottom) = grid.positions, grid.runs, axes
         if grid.axes[0].is_categorical:
-            top.errorbar(x, self.mean, [self.mean - self.lower, self.upper - self.mean], fmt="s", label="Prediction")
+            top.errorbar(
+                x,
+                self.mean,
+                [self.mean - self.lower, self.upper - self.mean],
+                fmt="s",
+                label="Prediction",
+            )
             bottom.bar(x, self.criterion, color="C1")
         else:
             top.plot(x, self.mean, label="Prediction")
@@ -130,7 +159,9 @@ class FailureRegionDisplay(Display):
         self._grid, self.probability, self._crossed, self._title = grid, probability, crossed, title
 
     @classmethod
-    def from_result(cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None) -> Self:
+    def from_result(
+        cls, result: Any, *, parameters: Sequence[Any] | None = None, at: Any = None, ax: Any = None
+    ) -> Self:
         """Plot the result of :func:`~skdoe.failure_probability`.
 
         Parameters
@@ -151,7 +182,9 @@ class FailureRegionDisplay(Display):
             raise ValueError("A failure region needs the result of failure_probability.")
         grid, limit = Slice(result, parameters, at), result.probability_at
         title = "P = {:.3g}, between {:.3g} and {:.3g}".format(result.probability, *result.interval)
-        return cls(grid, limit.chance(grid.cube).reshape(grid.shape), limit.is_crossed(grid.values), title).plot(ax)
+        return cls(
+            grid, limit.chance(grid.cube).reshape(grid.shape), limit.is_crossed(grid.values), title
+        ).plot(ax)
 
     def _draw(self, axes: Any) -> None:
         ax, grid, runs = axes[0], self._grid, self._grid.runs

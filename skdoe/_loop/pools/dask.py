@@ -46,7 +46,10 @@ class Dask(FuturePool):
         worker = max(self._threads, key=free.__getitem__, default=None)
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         arguments = shipping.pack(task.arguments)
-        self._watch(self.client.submit(_evaluate, self.shared, arguments, pure=False, **place), Running(task, worker))
+        self._watch(
+            self.client.submit(_evaluate, self.shared, arguments, pure=False, **place),
+            Running(task, worker),
+        )
 
     def _outcome(self, future: Any, run: Running) -> Any:
         try:
