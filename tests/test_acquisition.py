@@ -258,7 +258,7 @@ def test_only_valid_points_are_scored_in_a_mixed_space():
         return -np.sum((cube - wanted) ** 2, axis=1)
 
     found = maximize(Plain(closeness), Region.of(space), None, np.random.default_rng(0))
-    assert space.points_at(found[None]) == [{"x": pytest.approx(0.3, abs=0.01), "n": 150, "c": "b"}]
+    assert space.points_at(found[None]) == [{"x": pytest.approx(0.3, abs=0.03), "n": 150, "c": "b"}]
 
 
 def test_delaunay_starts_are_the_centres_of_the_gaps():

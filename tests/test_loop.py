@@ -170,7 +170,7 @@ def test_failures_are_recorded_and_avoided(bad):
 def test_an_optimum_inside_the_failing_region_does_not_trap_the_run():
     result = minimize(lambda x: None if x[0] < 0.4 else bowl(x), SQUARE, n_calls=40, random_state=0)
     assert result.fun < 0.02
-    assert np.isnan(result.func_vals).mean() < 0.6
+    assert np.mean(result.x_iters[10:, 0] < 0.3) < 0.2  # the failures are those that find the edge
 
 
 def test_a_run_survives_a_start_of_failures_only():

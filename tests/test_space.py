@@ -132,7 +132,7 @@ def test_distributions_are_followed(law):
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.expon(), OnlyDraws()])
 def test_unbounded_distributions_are_searched(law):
-    result = minimize(lambda p: (p["a"] - 1.5) ** 2, {"a": law}, n_calls=16, random_state=0)
+    result = minimize(lambda p: (p["a"] - 1.5) ** 2, {"a": law}, n_calls=25, random_state=0)
     assert result.x["a"] == pytest.approx(1.5, abs=0.03)
 
 

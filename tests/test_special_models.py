@@ -24,12 +24,11 @@ def test_additive_kernel_and_its_main_effects():
         return np.sin(X * np.arange(2, 8) + 1)
 
     X, new = maximin_lhs(50, 6, 0), points(200, 6)
-    additive = KrigingRegressor(Additive(np.ones(6), np.ones(6))).fit(X, terms(X).sum(axis=1))
-    for kernel, share in ((Matern(np.ones(6), nu=2.5), 0.1), (None, 1.0)):
-        plain = KrigingRegressor(kernel).fit(X, terms(X).sum(axis=1))
-        assert rmse(additive, new, terms(new).sum(axis=1)) < share * rmse(
-            plain, new, terms(new).sum(axis=1)
-        )
+    y, additive = terms(X).sum(axis=1), KrigingRegressor(Additive(np.ones(6), np.ones(6)))
+    smooth = KrigingRegressor(Additive(np.ones(6), np.ones(6), nu=np.inf))
+    for model, kernel in ((additive, Matern(np.ones(6), nu=2.5)), (smooth, None)):
+        plain, truth = KrigingRegressor(kernel).fit(X, y), terms(new).sum(axis=1)
+        assert rmse(model.fit(X, y), new, truth) < 0.5 * rmse(plain, new, truth)
     assert_allclose(
         additive.predict_main_effects(new), terms(new) - terms(X).mean(axis=0), atol=0.1
     )

@@ -37,7 +37,7 @@ def test_importance_sampling_finds_two_rare_regions(d):
     def log_inside(Z):
         return stats.norm.logcdf(20 * (np.abs(Z[:, 0]) - 5.5))
 
-    Z, log_weights = adapt(log_inside, d, 2048, np.random.default_rng(0)).sample(2**16, 0)
+    Z, log_weights = adapt(log_inside, d, 2048, np.random.default_rng(0)).sample(2**18, 0)
     assert np.exp(log_weights) @ (np.abs(Z[:, 0]) > 5.5) == pytest.approx(
         2 * stats.norm.sf(5.5), rel=0.05
     )

@@ -17,6 +17,7 @@ from ..space._region import Region
 from ..space._space import Space
 from .feasibility import avoid_failures, chance_of_success
 from .fitted import SpaceSurrogate
+from .guest import Guest
 from .modelling import Memory, Modeler
 
 
@@ -85,7 +86,9 @@ class Goal:
     def __init__(self, spec: Any, settings: Settings) -> None:
         self.settings, self.acquisition = settings, settings.acquisition
         self.space = self.parse(spec)
-        self.modeler = Modeler(self.space, settings.surrogate, settings.noise, self.is_smooth)
+        regressor = settings.surrogate
+        guest = None if regressor is None else Guest(regressor, self.space, settings.noise)
+        self.modeler = Modeler(self.space, guest, settings.noise, self.is_smooth)
         self.check()
 
     def parse(self, spec: Any) -> Space:

@@ -1,17 +1,46 @@
 """Steering away from failed runs and from violated constraints."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from ..acquisition._score import Pointwise, Score, log_probability_below
 from .modelling import Memory, Modeler
 
+_VETO = 1e12  # finite, so that a space in which all is vetoed still has a best point
+
 
 def chance_below_zero(posterior: Posterior) -> Score:
     return Pointwise(posterior, partial(log_probability_below, 0.0))
+
+
+@dataclass(frozen=True)
+class _Success(Score):
+    """A log probability, with a veto where failure is likely and the nearest run failed too.
+
+    Once no gain is left among the successes, any probability at all would draw the run into the
+    failing region for good. With the veto, it closes in on that region's edge by halves.
+    """
+
+    chance: Score
+    succeeded: Array
+    failed: Array
+    is_log = True
+
+    def __call__(self, X: Array) -> Array:
+        return self._vetoed(X, self.chance(X))
+
+    def with_gradient(self, X: Array) -> tuple[Array, Array]:
+        values, gradients = self.chance.with_gradient(X)
+        return self._vetoed(X, values), gradients
+
+    def _vetoed(self, X: Array, values: Array) -> Array:
+        is_nearer = cdist(X, self.failed).min(axis=1) < cdist(X, self.succeeded).min(axis=1)
+        return values - _VETO * (is_nearer & (values < np.log(0.5)))
 
 
 def chance_of_success(
@@ -23,9 +52,8 @@ def chance_of_success(
     labels = np.repeat([-1.0, 1.0], [len(succeeded), len(failed)])
     rough = Modeler(modeler.space, None, "estimate", is_smooth=False)
     X = np.vstack([succeeded, failed])
-    return chance_below_zero(
-        rough.fit(X, labels, np.zeros(len(X)), memory.setdefault("failures", {}))[0]
-    )
+    posterior = rough.fit(X, labels, np.zeros(len(X)), memory.setdefault("failures", {}))[0]
+    return _Success(chance_below_zero(posterior), succeeded, failed)
 
 
 def avoid_failures(posterior: Posterior, failed: Array, floor: float = -np.inf) -> Posterior:

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from .._base.types import Array
-from .._surrogates.adapter import as_posterior, predicts
-from .._surrogates.base import ProbabilisticSurrogate, Surrogate
 from .._surrogates.estimation import UNIT_VARIANCE, Estimate, Problem, attempt, descend
 from .._surrogates.outputs import Components, Stacked
 from .._surrogates.posterior import Posterior
@@ -24,6 +19,7 @@ from ..kernels._covariance import Constant, Covariance, Product
 from ..kernels._forms import Radial, RadialWithMainEffects
 from ..kernels._scaled import Metric, Scaled
 from ..space._space import Space
+from .guest import Guest
 
 Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
 _NUGGET_BOUNDS = (1e-12, 10.0)
@@ -54,7 +50,7 @@ class Fit(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Modeler:
     space: Space
-    surrogate: Any
+    guest: Guest | None
     noise: str | float
     is_smooth: bool
 
@@ -122,8 +118,8 @@ class Modeler:
 
     def fit(self, X: Array, y: Array, known: Array, memory: Memory) -> tuple[Posterior, Any]:
         """The posterior of one output in its own units, and the user's regressor if any."""
-        if self.surrogate is not None:
-            return self.fit_theirs(X, y, known)
+        if self.guest is not None:
+            return self.guest.fit(X, y, known)
         center, scale = y.mean(), y.std()
         if scale <= 1e-14 * abs(center):
             center, scale, y = y[0], max(1e-14 * abs(center), 1e-100), np.full_like(y, y[0])
@@ -150,71 +146,11 @@ class Modeler:
             self.fit(X, y, known, memory.setdefault(f"output {j}", {}))
             for j, y in enumerate(columns)
         ]
-        regressors = None if self.surrogate is None else [fit[1] for fit in fits]
+        regressors = None if self.guest is None else [fit[1] for fit in fits]
         return Stacked([fit[0] for fit in fits], components), regressors
 
     def built_in(self) -> Modeler:
-        return replace(self, surrogate=None, noise="auto")
-
-    @property
-    def needs_raw_values(self) -> bool:
-        """Whether something that the user gave is in the units of the values."""
-        if not isinstance(self.surrogate, ProbabilisticSurrogate):
-            return False
-        params = self.surrogate.get_params()
-        has_units = params["kernel"] is not None and params.get("optimizer", "") is None
-        has_drift = not isinstance(params["trend"], str | None) or params.get("mean") is not None
-        return (
-            has_units or has_drift or (not isinstance(params["noise"], str) and params["noise"] > 0)
-        )
-
-    def fit_theirs(self, X: Array, y: Array, known: Array) -> tuple[Posterior, Any]:
-        """skdoe's regressors get a plain box in its own units; all else gets unit scales."""
-        regressor = clone(self.surrogate, safe=False)
-        origin, size, center, scale = 0.0, 1.0, y.mean(), y.std() or 1.0
-        if isinstance(regressor, Surrogate):
-            (origin, size), center, scale = self._box(), 0.0, 1.0
-        is_kriging = isinstance(regressor, ProbabilisticSurrogate)
-        if getattr(regressor, "random_state", 0) is None:
-            regressor.random_state = 0  # so that it leaves the global generator alone
-        if is_kriging and self.noise == "estimate":
-            regressor.noise = "estimate"
-        X, y = origin + X * size, (y - center) / scale
-        if is_kriging:
-            X = np.where(np.abs(X - np.rint(X)) < 1e-12 * size, np.rint(X), X)  # whole levels
-        with warnings.catch_warnings():  # about bounds, these would come at every step
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            regressor.fit(X, y, **({"noise_variance": known} if is_kriging and known.any() else {}))
-        return Rescaled(
-            as_posterior(regressor, X, y), origin, size, -center / scale, 1 / scale
-        ), regressor
-
-    def _box(self) -> tuple[Any, Any]:
-        space = self.space
-        if not space.keyed and len(space.numeric) == len(space.free) == space.width:
-            origin, matrix, is_affine = space.affine_map()
-            if is_affine.all():
-                return origin, matrix.diagonal()
-        return 0.0, 1.0
-
-    def check(self, needs_covariance: list[str]) -> None:
-        """Refuse a surrogate that cannot serve, before anything is evaluated."""
-        surrogate = self.surrogate
-        if surrogate is None:
-            return
-        is_regressor = hasattr(surrogate, "fit") and hasattr(surrogate, "predict")
-        if isinstance(surrogate, type) or not is_regressor or not predicts(surrogate, "return_std"):
-            raise ValueError(
-                "surrogate must be a regressor with predict(X, return_std=True), such as "
-                f"KrigingRegressor(); got {surrogate!r}."
-            )
-        if needs_covariance and not predicts(surrogate, "return_cov"):
-            raise ValueError(
-                f"{needs_covariance[0]} needs covariances, which {type(surrogate).__name__} does "
-                "not predict. Use KrigingRegressor, or a criterion such as ExpectedImprovement."
-            )
-        if isinstance(surrogate, Surrogate):
-            surrogate._check_options(self.space.width)
+        return replace(self, guest=None, noise="auto")
 
 
 def _thinned(problem: Problem) -> Problem:

@@ -48,7 +48,8 @@ class Objective:
     ) -> ObjectiveModel:
         """Refit the last step's warp, and now and then let another one challenge it."""
         modeler, X, y, known = self.modeler, situation.X, situation.Y[:, 0], situation.known
-        may_warp = self.may_warp and not known.any() and not modeler.needs_raw_values
+        guest = modeler.guest
+        may_warp = self.may_warp and not known.any() and not (guest and guest.needs_raw_values)
         cap = penalty_cap(self.sign * y, self.n_spread) if may_warp and extent is None else np.inf
         fits = memory.setdefault("fits", {})
         current = memory.get("warp", _PLAIN) if may_warp else _PLAIN
@@ -68,12 +69,12 @@ class Objective:
         memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
 
         warp, z = best.warp, best.warp(y)
-        if modeler.surrogate is None:
+        if guest is None:
             posterior, regressor = best.fit.posterior(), None
         elif may_warp:
-            posterior, regressor = modeler.fit_theirs(X, z, known)
+            posterior, regressor = guest.fit(X, z, known)
         else:
-            posterior, regressor = modeler.fit_theirs(X, y, known)
+            posterior, regressor = guest.fit(X, y, known)
             posterior = Rescaled(
                 posterior, center=self.sign * warp.center, scale=self.sign * warp.scale
             )

@@ -134,7 +134,7 @@ class Reliability(Goal):
 
 
 def _doubts(limit: Limit, seed: int) -> tuple[tuple[Array, Array], Array, float]:
-    """Return weighted points whose side is in doubt, candidates to evaluate, and a rough estimate."""
+    """Weighted points whose side is in doubt, candidates to evaluate, and a rough estimate."""
     rng = np.random.default_rng(seed)
     X, weights, margin = limit.sample(_SEARCH_SAMPLE, seed, widen=1.5)
     doubt = np.log(weights + 1e-300) + special.log_ndtr(-np.minimum(np.abs(margin), 1e3))

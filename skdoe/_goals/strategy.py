@@ -59,6 +59,7 @@ class Strategy:
         self._remember()
 
     def moves(self, n: int) -> list[Move]:
+        cycle: tuple[str, ...]
         if self.home is not None:
             cycle = _SOLVED if self.home.gain > np.log(_EXHAUSTED_GAIN) else _EXHAUSTED
         else:

@@ -189,7 +189,8 @@ class Loop:
         ]
         if failures := [trial for trial in finished if trial.state == FAILED]:
             notes.append(
-                f"{len(failures)} of {len(finished)} evaluations failed; the last: {failures[-1].error}"
+                f"{len(failures)} of {len(finished)} evaluations failed; the last: "
+                f"{failures[-1].error}"
             )
         notes += [fields.pop("caveat")] if "caveat" in fields else []
         return OptimizeResult(

@@ -128,12 +128,12 @@ class Optimizer:
         )
         _check_settings(settings)
         goal = goal_for(acquisition)(space, settings)
-        goal.modeler.check(
-            [type(part).__name__ for part in (acquisition, batch) if part._needs_covariance]
-        )
+        if guest := goal.modeler.guest:
+            guest.check([type(p).__name__ for p in (acquisition, batch) if p._needs_covariance])
         if batch._only_minimizes and not isinstance(goal, Minimization):
             raise ValueError(
-                f"{type(batch).__name__} is for optimisation; with {type(acquisition).__name__}, leave batch=None."
+                f"{type(batch).__name__} is for optimisation; with {type(acquisition).__name__}, "
+                "leave batch=None."
             )
 
         size = goal.n_initial()
@@ -186,7 +186,8 @@ class Optimizer:
         points, values = self._loop.space.point_list("points", points), as_list("values", values)
         if len(points) != len(values):
             raise ValueError(
-                f"tell needs one value for each point; got {len(points)} points and {len(values)} values."
+                f"tell needs one value for each point; got {len(points)} points and "
+                f"{len(values)} values."
             )
         if points:
             known = 0.0 if noise_variance is None else noise_variance
@@ -304,11 +305,13 @@ class Optimizer:
         values = None if y0 is None else as_list("y0", y0)
         if values is not None and len(values) != len(codes):
             raise ValueError(
-                f"y0 must hold one value for each of the {len(codes)} points of x0; got {len(values)}."
+                f"y0 must hold one value for each of the {len(codes)} points of x0; got "
+                f"{len(values)}."
             )
         if values is None and len(codes) > (self._loop.budget or 0):
             raise ValueError(
-                f"There are {len(codes)} starting points to evaluate, and a budget of only {self._loop.budget}."
+                f"There are {len(codes)} starting points to evaluate, and a budget of only "
+                f"{self._loop.budget}."
             )
         rules = self._loop.proposer.region.constraints
         if (
@@ -317,7 +320,8 @@ class Optimizer:
             and not (held := rules.hold(space.encode(codes))).all()
         ):
             raise ValueError(
-                f"The starting point {space.point(codes[held.argmin()])!r} violates the constraints."
+                f"The starting point {space.point(codes[held.argmin()])!r} violates the "
+                "constraints."
             )
         self._loop.start_from(codes, values)
 

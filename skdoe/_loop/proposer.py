@@ -113,13 +113,17 @@ class Proposer:
 
 
 def check_design(design: Any, d: int) -> Array:
-    expected = f"initial_design must be, or return, rows in the unit cube with one column for each of the {d} free parameters"
+    expected = (
+        "initial_design must be, or return, rows in the unit cube with one column for each of "
+        f"the {d} free parameters"
+    )
     try:
         U = np.array(design, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{expected}; got {design!r}.") from None
     if U.ndim != 2 or U.shape[1] != d or not len(U) or not ((U >= 0) & (U <= 1)).all():
         raise ValueError(
-            f"{expected}; got shape {U.shape}, or values outside [0, 1]. Pass points in their own units as x0."
+            f"{expected}; got shape {U.shape}, or values outside [0, 1]. Pass points in their "
+            "own units as x0."
         )
     return U

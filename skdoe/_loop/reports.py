@@ -35,8 +35,8 @@ def outcome(value: Any, n_outputs: int | None) -> dict[str, Any]:
         return {"state": FAILED, "error": f"The value was {value!r:.80}."}
     if not len(values) or len(values) != (n_outputs or len(values)):
         raise ValueError(
-            f"Each value must hold {n_outputs or 'at least one'} number(s); got {len(values)}: {value!r:.200}. "
-            "An objective that also returns constraints needs n_constraints."
+            f"Each value must hold {n_outputs or 'at least one'} number(s); got {len(values)}: "
+            f"{value!r:.200}. An objective that also returns constraints needs n_constraints."
         )
     return {"state": DONE, "values": values.tolist()}
 

@@ -128,7 +128,7 @@ class StoredStudy(Study):
         if application != _APPLICATION_ID or version < 1:
             raise self._damaged("it is a database of something else")
         if version > FORMAT_VERSION:
-            cause = f"has format version {version}, newer than the {FORMAT_VERSION} that this skdoe reads"
+            cause = f"has format version {version}, newer than this skdoe's {FORMAT_VERSION}"
             raise self._refusal(cause, "Upgrade skdoe.")
         if (verdict := ask("PRAGMA integrity_check(1)")) != "ok":
             raise self._damaged(verdict)
@@ -138,7 +138,8 @@ class StoredStudy(Study):
         stored = self._read(*row)
         if stored["space"] != self._identity["space"]:
             raise self._refusal(
-                f"holds a study of another space: {_difference(stored['space'], self._identity['space'])}"
+                "holds a study of another space: "
+                f"{_difference(stored['space'], self._identity['space'])}"
             )
         if stored["task"] != self._identity["task"]:
             raise self._refusal(

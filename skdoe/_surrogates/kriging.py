@@ -275,7 +275,8 @@ class KrigingRegressor(ProbabilisticSurrogate):
     def _check_options(self, n_features: int) -> Options:
         if self.kernel is not None and not isinstance(self.kernel, Kernel):
             raise ValueError(
-                f"kernel must be None or a sklearn kernel such as Matern(nu=2.5); got {self.kernel!r}."
+                "kernel must be None or a sklearn kernel such as Matern(nu=2.5); got "
+                f"{self.kernel!r}."
             )
         if not (callable(self.trend) or hasattr(self.trend, "transform")):
             check_option("trend, unless a callable or a transformer,", self.trend, _DEGREES)

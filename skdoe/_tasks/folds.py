@@ -106,7 +106,7 @@ class CrossValidation(Workload):
         return self._started.pop(number).end()
 
     def fits(self, parts: dict[str, Any], metrics: Iterable[str] | None) -> list[dict[str, Any]]:
-        """A candidate's stored parts as sklearn has them, with today's `error_score` for failures."""
+        """A candidate's stored parts as sklearn has them; failures get the `error_score`."""
         score = np.nan if self.fitter.error_score == "raise" else self.fitter.error_score
         names = ["test_scores"] + ["train_scores"] * self.fitter.return_train_score
         failed = dict.fromkeys(names, score if metrics is None else dict.fromkeys(metrics, score))

@@ -234,7 +234,8 @@ class EGOSearchCV(SearchBase):
             clone(self.estimator).set_params(**clone(point, safe=False))
         if space.size < n_iter:
             warnings.warn(
-                f"The total space of parameters {space.size} is smaller than n_iter={n_iter}, so each candidate is tried once.",
+                f"The total space of parameters {space.size} is smaller than n_iter={n_iter}, so "
+                "each candidate is tried once.",
                 UserWarning,
                 stacklevel=2,
             )
@@ -276,7 +277,8 @@ class EGOSearchCV(SearchBase):
             )
         if len(splits) != (expected := cv.get_n_splits(X, y, **split_params)):
             raise ValueError(
-                f"cv.split and cv.get_n_splits return inconsistent results: {len(splits)} and {expected}."
+                f"cv.split and cv.get_n_splits return inconsistent results: {len(splits)} "
+                f"and {expected}."
             )
         return splits
 

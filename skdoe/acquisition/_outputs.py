@@ -25,7 +25,8 @@ class Diversity(BuiltIn):
             box = np.atleast_2d(np.asarray(self.bounds, dtype=float))
             if box.shape[1:] != (2,) or not (np.isfinite(box).all() and (np.diff(box) > 0).all()):
                 raise ValueError(
-                    f"bounds must be a finite (low, high) pair for each output; got {self.bounds!r}."
+                    "bounds must be a finite (low, high) pair for each output; got "
+                    f"{self.bounds!r}."
                 )
 
     def _range(self, Y: Array) -> tuple[Array, Array]:

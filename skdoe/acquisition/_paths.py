@@ -52,7 +52,7 @@ def contenders(context: Context, count: int) -> Array:
 
 
 class Paths:
-    """Joint draws on a finite set, of shape (n_paths, n_points), that can be conditioned further."""
+    """Joint draws on a finite set, of shape (n_paths, n_points), to be conditioned further."""
 
     def __init__(self, posterior: Posterior, points: Array, n_paths: int, seed: int) -> None:
         self.posterior, self.points = posterior, points

@@ -200,7 +200,7 @@ def _best(batches: Sequence[Array], context: Context, pending: Array) -> Array:
 
 
 def _improvements(X: Array, context: Context, normals: Array) -> Array:
-    """The batch's improvement in each draw. A point's gain counts by its chance of being feasible."""
+    """The batch's improvement in each draw. A point's gain counts by its chance of feasibility."""
     draws = context.posterior.mean(X) + normals @ square_root(context.posterior.covariance(X)).T
     chance = 1.0 if context._feasibility is None else np.exp(context._feasibility(X))
     return ((context.best - draws) * chance).max(axis=1, initial=0.0)
@@ -212,7 +212,9 @@ def smoothed_q_ei(
     """q-EI with a soft maximum, and its gradient with respect to the points."""
     posterior = context.posterior
     mean, variance, mean_slope, _ = posterior.gradients(X)
-    L, _ = cholesky(posterior.covariance(X), 1e-8, variance.max() + softness**2)
+    C = posterior.covariance(X)
+    rounding = max(-np.linalg.eigvalsh(C)[0], 0.0)  # which outweighs C close to the data
+    L, _ = cholesky(C + 2 * rounding * np.eye(len(X)), 1e-8, variance.max() + softness**2)
     chance, log_chance_slope = np.ones(len(X)), np.zeros_like(X)
     if context._feasibility is not None:
         log_chance, log_chance_slope = context._feasibility.with_gradient(X)

@@ -117,7 +117,8 @@ class DesignDisplay(Display):
         )
         if X.shape[1] > _MOST_INPUTS or len(labels) != X.shape[1]:
             raise ValueError(
-                f"A design needs at most {_MOST_INPUTS} columns and a name for each; got {X.shape[1]} and {len(labels)}."
+                f"A design needs at most {_MOST_INPUTS} columns and a name for each; got "
+                f"{X.shape[1]} and {len(labels)}."
             )
         return cls(X, labels).plot(ax)
 

@@ -30,7 +30,8 @@ class Slice:
             chosen = chosen[:2]
         if len(chosen) not in _GRID:
             raise ValueError(
-                f"parameters must name one or two that are free at the point shown; got {parameters!r}."
+                "parameters must name one or two that are free at the point shown; got "
+                f"{parameters!r}."
             )
         if "probability" in result:  # the cube reaches far beyond anything that matters
             reach = max(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -152,18 +153,13 @@ class Constraints:
                 return pool
         if self.ranged:
             box = np.zeros(self.space.width), np.ones(self.space.width)
-            X = np.array(
-                [
-                    self.solve(lambda z, x=x: (np.sum((z - x) ** 2), 2 * (z - x)), x, *box)
-                    for x in X[:64]
-                ]
-            )  # type: ignore[misc]
+            X = np.array([self.solve(partial(_squared_distance, x), x, *box) for x in X[:64]])
             pool = np.vstack([pool, X[self.hold(X)]])
         if not len(pool):
             raise ValueError(
-                f"None of {_ROUNDS * _POOL:,} points satisfies the constraints. Check that they can "
-                "hold within the bounds; a very small feasible set needs a LinearConstraint or a "
-                "NonlinearConstraint in place of a function that returns True or False."
+                f"None of {_ROUNDS * _POOL:,} points satisfies the constraints. Check that they "
+                "can hold within the bounds; a very small feasible set needs a LinearConstraint or "
+                "a NonlinearConstraint in place of a function that returns True or False."
             )
         for _ in range(8):  # grow the few that were found
             steps = rng.standard_normal(X.shape) * 10 ** rng.uniform(-3, -1, (len(X), 1))
@@ -228,6 +224,11 @@ def _verdict(predicate: Callable[[Any], Any], point: Any) -> bool:
     if verdict.dtype != bool:
         raise ValueError(
             f"A constraint function must return True or False; got {verdict!r}. For a number that "
-            "must not be positive, pass scipy.optimize.NonlinearConstraint(function, -numpy.inf, 0)."
+            "must not be positive, pass scipy.optimize.NonlinearConstraint(function, "
+            "-numpy.inf, 0)."
         )
     return bool(verdict.all())
+
+
+def _squared_distance(origin: Array, x: Array) -> tuple[float, Array]:
+    return np.sum((x - origin) ** 2), 2 * (x - origin)

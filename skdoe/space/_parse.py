@@ -26,7 +26,8 @@ def parse_space(spec: Any) -> Space:
         spec = [spec]
     if not isinstance(spec, list | tuple | np.ndarray) or len(spec) == 0:
         raise ValueError(
-            f"The space must be a list of (low, high) pairs, a dict or a list of dicts; got {spec!r}."
+            "The space must be a list of (low, high) pairs, a dict or a list of dicts; "
+            f"got {spec!r}."
         )
     if all(isinstance(branch, Mapping) for branch in spec):
         return Space([{k: _named(k, _entry, v) for k, v in branch.items()} for branch in spec])

@@ -107,8 +107,8 @@ def parse_inputs(inputs: Any) -> Space:
             valid = False
         if not valid:
             raise ValueError(
-                f"Input {name!r} must be a frozen scipy distribution with valid parameters, such as "
-                f"scipy.stats.norm(1, 0.1); got {law!r}."
+                f"Input {name!r} must be a frozen scipy distribution with valid parameters, such "
+                f"as scipy.stats.norm(1, 0.1); got {law!r}."
             )
     if not laws:
         raise ValueError("inputs must hold at least one distribution.")

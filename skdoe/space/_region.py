@@ -48,9 +48,8 @@ class Region:
         elif space.size <= (_MOST_LISTED if constraints else _ALWAYS_LISTED):
             codes = space.enumerate()
         else:
-            return replace(
-                region, pool=constraints and constraints.sample(np.random.default_rng(0))
-            )
+            pool = None if constraints is None else constraints.sample(np.random.default_rng(0))
+            return replace(region, pool=pool)
         if constraints is not None:
             codes = codes[constraints.hold(space.encode(codes))]
         if not len(codes):

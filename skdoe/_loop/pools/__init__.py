@@ -20,7 +20,8 @@ __all__ = ["Pool", "check_executor", "open_pool"]
 def check_executor(executor: Any) -> None:
     if not (executor is None or isinstance(executor, Executor) or dask_client(executor)):
         raise ValueError(
-            f"executor must be None, a concurrent.futures executor or a Dask Client; got {executor!r}."
+            "executor must be None, a concurrent.futures executor or a Dask Client; got "
+            f"{executor!r}."
         )
 
 
@@ -34,7 +35,7 @@ def open_pool(
 ) -> Iterator[Pool]:
     pool: Pool
     backend = get_active_backend()[0] if executor is None and n_jobs != 1 else None
-    # Under joblib's Dask backend, a lost worker can hang `Parallel`, so its client is used directly.
+    # Under joblib's Dask backend a lost worker can hang `Parallel`, so the client is used itself.
     if client := dask_client(executor) or dask_client(getattr(backend, "client", None)):
         pool = Dask(function, timeout, client)
     elif executor is not None:
