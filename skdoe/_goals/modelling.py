@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._surrogates.estimation import UNIT_VARIANCE, Estimate, Problem, attempt, descend
+from .._surrogates.descent import descend
 from .._surrogates.outputs import Components, Stacked
 from .._surrogates.posterior import Posterior
+from .._surrogates.problem import UNIT_VARIANCE, Estimate, Problem
 from .._surrogates.sites import Sites
 from .._surrogates.trend import Trend
 from .._surrogates.views import Rescaled
@@ -110,7 +111,7 @@ class Modeler:
             thinned = thinned.without_nugget()
         found = descend(thinned, start, _EVALUATIONS * (1 if is_warm and not is_stale else 2))
         if found.nugget > 0 and self.noise == "auto":
-            exact = attempt(thinned.without_nugget(), found.theta, 0.0)[0]
+            exact = thinned.without_nugget().attempt(found.theta, 0.0)[0]
             found = found._replace(value=found.value + _NOISE_EVIDENCE)
             found = exact if exact.value < found.value else found
         memory.update(theta=found.theta.tolist(), nugget=float(found.nugget))

@@ -15,7 +15,7 @@ from .._base.types import Array
 from ..kernels import Adaptive
 from ..kernels._compile import compile_kernel
 from ..kernels._covariance import LENGTH_SCALE_LOG_SD
-from .estimation import ANY_VARIANCE, UNIT_VARIANCE, Estimate, Problem
+from .problem import ANY_VARIANCE, UNIT_VARIANCE, Estimate, Problem
 from .sites import Sites
 from .trend import Trend
 
@@ -114,6 +114,7 @@ class Formulation:
             optional_nugget=optional and nugget_bounds[1] > 0,
             neighbors=options.neighbors,
             tolerance=_tolerance(options, len(sites)),
+            is_hasty=options.kernel is None,
             seed=options.seed,
         )
 

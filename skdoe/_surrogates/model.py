@@ -10,11 +10,12 @@ from sklearn.gaussian_process.kernels import Kernel
 
 from .._base.types import Array
 from ..kernels._compile import compile_kernel
-from .estimation import UNIT_VARIANCE, Problem, estimate
+from .estimation import estimate
 from .formulation import Formulation, Options
 from .likelihood import JITTER, score
 from .local import LocalPosterior
 from .posterior import KrigingPosterior
+from .problem import UNIT_VARIANCE, Problem
 from .sites import Rows, Sites
 from .trend import Trend
 
