@@ -48,10 +48,8 @@ def long_run(marks):
 
 
 def ask_time(size, options, n_jobs, seed):
-    optimizer, X = (
-        skdoe.Optimizer(hartmann6.bounds, n_jobs=n_jobs, random_state=seed, **options),
-        maximin_lhs(60, 6, seed),
-    )
+    optimizer = skdoe.Optimizer(hartmann6.bounds, n_jobs=n_jobs, random_state=seed, **options)
+    X = maximin_lhs(60, 6, seed)
     optimizer.tell(X, hartmann6(X))
     return wall_time(optimizer.ask, size)[1]
 

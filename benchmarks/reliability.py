@@ -48,10 +48,8 @@ def run_openturns(problem, seed):
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     ot.RandomGenerator.SetSeed(seed)
-    d, (mean, std) = (
-        len(problem.inputs),
-        np.transpose([(law.mean(), law.std()) for law in problem.inputs]),
-    )
+    d = len(problem.inputs)
+    (mean, std) = np.transpose([(law.mean(), law.std()) for law in problem.inputs])
     function = ot.PythonFunction(d, 1, lambda z: [problem.function(mean + std * np.array(z))])
 
     def subset_sampling(model, size):

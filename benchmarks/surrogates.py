@@ -29,10 +29,8 @@ def measure(fit, name, seed):
 
 
 def report(results):
-    errors, best = (
-        results.columns("error", geometric_mean),
-        results.best_peer("error", geometric_mean),
-    )
+    errors = results.columns("error", geometric_mean)
+    best = results.best_peer("error", geometric_mean)
     ours = results.column(OURS, "error", geometric_mean)
     interval = {"predict_interval": results.column(OURS, "interval", np.mean)}
     title = "Test RMSE over the test outputs' sd (geometric mean of the seeds)"

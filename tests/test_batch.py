@@ -71,10 +71,8 @@ def test_q_ei_equals_the_two_point_closed_form(seed):
 @pytest.mark.parametrize("constrained", [False, True])
 def test_smoothed_q_ei_gradient_equals_differences(constrained):
     chance = chance_below_zero(fitted(1)._posterior) if constrained else None
-    context, normals = (
-        replace(Context.of(fitted(), best=0.5), _feasibility=chance),
-        quasi_normal(64, 4, 0),
-    )
+    context = replace(Context.of(fitted(), best=0.5), _feasibility=chance)
+    normals = quasi_normal(64, 4, 0)
     expected = differences(lambda X: smoothed_q_ei(X, context, normals, 0.05)[0], points(4))
     assert_allclose(smoothed_q_ei(points(4), context, normals, 0.05)[1], expected, atol=1e-6)
 

@@ -182,10 +182,8 @@ def test_weights_and_groups(routing):
     with sklearn.config_context(enable_metadata_routing=routing):
         model, scorer = Ridge(), make_scorer(mean_squared_error, greater_is_better=False)
         if routing:
-            model, scorer = (
-                model.set_fit_request(sample_weight=True),
-                scorer.set_score_request(sample_weight=False),
-            )
+            model = model.set_fit_request(sample_weight=True)
+            scorer = scorer.set_score_request(sample_weight=False)
         params = {"sample_weight": WEIGHTS, "groups": GROUPS}
         ours, theirs = both(
             model, {"alpha": [1, 30]}, 2, fit_params=params, cv=GroupKFold(3), scoring=scorer

@@ -51,10 +51,8 @@ def execute(path, statement):
 @pytest.mark.parametrize("batch_size", [1, 3])
 @pytest.mark.parametrize("stop", [2, 7, 13])
 def test_resuming_gives_the_same_sequence(path, batch_size, stop):
-    calls, options = (
-        [],
-        {"n_calls": 18, "batch_size": batch_size, "x0": [[0.5, 0.5]], "random_state": 1},
-    )
+    calls = []
+    options = {"n_calls": 18, "batch_size": batch_size, "x0": [[0.5, 0.5]], "random_state": 1}
 
     def func(x):
         calls.append(x)

@@ -278,11 +278,9 @@ def test_variable_precision_beats_equal_replicates():
 
 
 def test_variable_precision_gradients_equal_differences():
-    covariance, sites, noise = (
-        compile_kernel(Matern(0.3, nu=2.5), 2),
-        points(5),
-        np.linspace(0.1, 0.5, 5),
-    )
+    covariance = compile_kernel(Matern(0.3, nu=2.5), 2)
+    sites = points(5)
+    noise = np.linspace(0.1, 0.5, 5)
     _, by_site, by_noise = _integrated_variance(covariance, sites, noise, points(50, seed=1))
     assert_allclose(
         by_site,

@@ -18,10 +18,8 @@ class Learning(Goal):
     def check(self) -> None:
         super().check()
         acquisition = self.acquisition
-        if (
-            acquisition.level is not None
-            and not self.space.dimensions[self.space.entry(acquisition.level)].ordered
-        ):
+        level = acquisition.level
+        if level is not None and not self.space.dimensions[self.space.entry(level)].ordered:
             raise ValueError(
                 f"The level {acquisition.level!r} must be a parameter whose values have an order."
             )
@@ -34,11 +32,8 @@ class Learning(Goal):
         acquisition = self.acquisition
         if acquisition.noise is not None:
             stated = [acquisition.noise(point) for point in self.space.points(situation.codes)]
-            X = (
-                situation.X
-                if acquisition.level is None
-                else self.space.at_top(situation.X, acquisition.level)
-            )
+            X, level = situation.X, acquisition.level
+            X = X if level is None else self.space.at_top(X, level)
             situation = replace(
                 situation, X=X, known=np.where(situation.known > 0, situation.known, stated)
             )

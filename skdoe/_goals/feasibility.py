@@ -61,7 +61,6 @@ def avoid_failures(posterior: Posterior, failed: Array, floor: float = -np.inf) 
     if not len(failed):
         return posterior
     believed = posterior.mean(failed)
-    doubt = (
-        None if np.isinf(floor) else posterior.noise + 0.1 * np.maximum(floor - believed, 0) ** 2
-    )
+    shortfall = np.maximum(floor - believed, 0)
+    doubt = None if np.isinf(floor) else posterior.noise + 0.1 * shortfall**2
     return posterior.condition_on(failed, np.maximum(believed, floor), doubt)

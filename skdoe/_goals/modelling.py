@@ -139,9 +139,8 @@ class Modeler:
     ) -> tuple[Posterior, Any]:
         if Y.shape[1] == 1:
             return self.fit(X, Y[:, 0], known, memory.setdefault("output 0", {}))
-        components = (
-            Components.of(Y, most=2 * _MOST_OUTPUTS) if Y.shape[1] > _MOST_OUTPUTS else None
-        )
+        is_curve = Y.shape[1] > _MOST_OUTPUTS
+        components = Components.of(Y, most=2 * _MOST_OUTPUTS) if is_curve else None
         columns = (Y if components is None else components.scores(Y)).T
         fits = [
             self.fit(X, y, known, memory.setdefault(f"output {j}", {}))

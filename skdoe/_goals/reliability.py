@@ -169,9 +169,8 @@ def _estimate(limit: Limit, situation: Situation, n: int) -> tuple[float, tuple[
     chances = special.ndtr(margin)
     probability = _probability(weights, chances)
     rarer = chances if probability < 0.5 else 1 - chances
-    draws = _probability(weights, margin > 0) + np.std(weights * rarer) * np.sqrt(
-        n
-    ) * rng.standard_normal(_PATHS)
+    sampling_error = np.std(weights * rarer) * np.sqrt(n)
+    draws = _probability(weights, margin > 0) + sampling_error * rng.standard_normal(_PATHS)
 
     doubt = weights * special.stdtr(_FREEDOM, -np.minimum(np.abs(margin), 1e30))
     points, point_weights = _thin(X, weights, doubt / doubt.sum(), min(_PATH_POINTS, n // 32), rng)

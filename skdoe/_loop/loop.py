@@ -21,6 +21,8 @@ from .proposer import Proposer
 from .reports import find_pending, outcome
 from .study import CANCELLED, DONE, FAILED, PENDING, Study, Trial
 
+EXHAUSTED = "Every point of the space has been tried."
+
 
 class Loop:
     def __init__(self, proposer: Proposer, study: Study, budget: int | None) -> None:
@@ -64,21 +66,18 @@ class Loop:
         codes, states = self._codes(live), np.array([trial.state for trial in live], dtype=str)
         X, done = self.space.encode(codes), self._in_state(DONE)
         noise = self.goal.settings.noise
+        declared = 0.0 if isinstance(noise, str) else noise
+        seeds = np.random.SeedSequence([self.study.seed, len(self.study.trials)])
         situation = Situation(
             X=X[states == DONE],
             Y=np.reshape([trial.values for trial in done], (-1, self._n_outputs() or 1)),
-            known=np.array([trial.noise for trial in done])
-            + (0.0 if isinstance(noise, str) else noise),
+            known=np.array([trial.noise for trial in done]) + declared,
             codes=codes[states == DONE],
             failed=X[states == FAILED],
             region=self.proposer.region.without(X),
             step=sum(trial.origin == "model" for trial in live),
             remaining=self.budget and max(self.budget - self._spent(), 1),
-            seed=int(
-                np.random.SeedSequence([self.study.seed, len(self.study.trials)]).generate_state(1)[
-                    0
-                ]
-            ),
+            seed=int(seeds.generate_state(1)[0]),
         )
         return situation, X[states == PENDING]
 
@@ -179,14 +178,9 @@ class Loop:
                     UserWarning,
                     stacklevel=2,
                 )
-        notes = [
-            message
-            or (
-                "Every point of the space has been tried."
-                if self.is_exhausted
-                else f"{len(finished)} evaluations so far."
-            )
-        ]
+        if message is None:
+            message = EXHAUSTED if self.is_exhausted else f"{len(finished)} evaluations so far."
+        notes = [message]
         if failures := [trial for trial in finished if trial.state == FAILED]:
             notes.append(
                 f"{len(failures)} of {len(finished)} evaluations failed; the last: "

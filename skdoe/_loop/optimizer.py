@@ -313,12 +313,8 @@ class Optimizer:
                 f"There are {len(codes)} starting points to evaluate, and a budget of only "
                 f"{self._loop.budget}."
             )
-        rules = self._loop.proposer.region.constraints
-        if (
-            values is None
-            and rules is not None
-            and not (held := rules.hold(space.encode(codes))).all()
-        ):
+        rules = None if values else self._loop.proposer.region.constraints  # data may lie anywhere
+        if rules and not (held := rules.hold(space.encode(codes))).all():
             raise ValueError(
                 f"The starting point {space.point(codes[held.argmin()])!r} violates the "
                 "constraints."
@@ -347,9 +343,8 @@ def _check_settings(settings: Settings) -> None:
         check_option("noise, unless a variance,", settings.noise, ("auto", "estimate"))
     else:
         check_number("noise", settings.noise, 0)
-    if settings.n_jobs is not None and (
-        not isinstance(settings.n_jobs, Integral) or settings.n_jobs == 0
-    ):
+    n_jobs = settings.n_jobs
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be None or an integer other than 0; got {settings.n_jobs!r}."
         )

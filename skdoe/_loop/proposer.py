@@ -53,9 +53,8 @@ class Proposer:
 
         if len(chosen) < n and len(situation.X) >= max(2, min(size // 2, 5)):
             pending = np.vstack([pending, *(x for x, _ in chosen)])
-            for x in self._by_model(
-                n - len(chosen), replace(situation, region=region), pending, memory
-            ):
+            situation = replace(situation, region=region)
+            for x in self._by_model(n - len(chosen), situation, pending, memory):
                 if region.is_new(x[None])[0]:
                     take(x, "model")
         while len(chosen) < n and take(region.farthest(rng), "fallback"):
@@ -86,9 +85,8 @@ class Proposer:
         self, index: int, size: int, seed: int, region: Region, rng: np.random.Generator
     ) -> Array | None:
         # The feasible set may miss a box-filling design altogether.
-        if region.space.width and (
-            self.design is not None or region.constraints is None or region.is_listed
-        ):
+        may_miss = self.design is None and region.constraints is not None and not region.is_listed
+        if region.space.width and not may_miss:
             X = self._design(size, seed)[index : index + 1]
             if region.admits(X).any():
                 return X[0]

@@ -77,12 +77,9 @@ def _rounding_gap(space: Space, told: Array, asked: Array) -> float:
     differing = np.flatnonzero((told != asked) & ~np.isnan(asked))
     for i in differing:
         last_digit = 10.0 ** int(Decimal(repr(float(told[i]))).normalize().as_tuple().exponent)
-        if not space.dimensions[i].is_rounded_in_files or abs(
-            told[i] - asked[i]
-        ) > last_digit + 2e-7 * abs(asked[i]):
+        allowed = last_digit + 2e-7 * abs(asked[i])  # the second term for single precision
+        if not space.dimensions[i].is_rounded_in_files or abs(told[i] - asked[i]) > allowed:
             return np.inf
-    return (
-        float(np.abs(np.diff(space.encode(np.array([told, asked])), axis=0)).max())
-        if len(differing)
-        else 0.0
-    )
+    if not len(differing):
+        return 0.0
+    return float(np.ptp(space.encode(np.array([told, asked])), axis=0).max())

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from math import inf
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -12,7 +14,7 @@ from tqdm.auto import tqdm
 
 from .._base.checks import check_count, check_number
 from .._base.parallel import small_solves
-from .loop import Loop
+from .loop import EXHAUSTED, Loop
 from .pools import Pool, check_executor, open_pool
 from .reports import Failure
 from .study import DONE, FAILED, Trial
@@ -60,24 +62,17 @@ class Runner:
 
     def run(self) -> str:
         """Return the reason for stopping. Whatever is raised, the loop keeps what has finished."""
-        plan, loop = self.plan, self.loop
-        self.deadline = time.monotonic() + (
-            float("inf") if plan.max_time is None else plan.max_time
-        )
+        plan, loop, workload = self.plan, self.loop, self.workload
+        self.deadline = time.monotonic() + (inf if plan.max_time is None else plan.max_time)
         done = sum(not trial.free for trial in loop.trials(DONE, FAILED))
         self.has_results = bool(loop.trials(DONE, FAILED))
-        n_jobs = plan.n_jobs if plan.batch_size * self.workload.n_parts > 1 else 1
+        n_jobs = plan.n_jobs if plan.batch_size * workload.n_parts > 1 else 1
         try:
+            options = plan.executor, n_jobs, plan.timeout, plan.pre_dispatch
+            bar = partial(tqdm, total=loop.budget, initial=done, disable=not plan.verbose)
             with (
-                open_pool(
-                    self.workload.function, plan.executor, n_jobs, plan.timeout, plan.pre_dispatch
-                ) as pool,
-                tqdm(
-                    total=loop.budget,
-                    initial=done,
-                    disable=not plan.verbose,
-                    unit=self.workload.unit,
-                ) as self.bar,
+                open_pool(workload.function, *options) as pool,
+                bar(unit=workload.unit) as self.bar,
             ):
                 self._check_target()
                 while self._fill(pool) or pool.n_unfinished:
@@ -88,7 +83,7 @@ class Runner:
         finally:
             loop.study.release()
         if self.reason is None and loop.is_exhausted:
-            return "Every point of the space has been tried."
+            return EXHAUSTED
         return self.reason or f"The budget of {loop.budget} evaluations is spent."
 
     def _room(self, pool: Pool) -> int:
@@ -112,9 +107,8 @@ class Runner:
 
     def _start(self, trial: Trial, pool: Pool) -> None:
         self.running[trial.number] = dict(trial.parts)
-        for part, arguments in enumerate(
-            self.workload.tasks(trial.number, self.loop.space.point(trial.code))
-        ):
+        point = self.loop.space.point(trial.code)
+        for part, arguments in enumerate(self.workload.tasks(trial.number, point)):
             if str(part) not in trial.parts:
                 pool.submit((trial.number, part), arguments)
 
@@ -132,10 +126,8 @@ class Runner:
         if self.plan.verbose:
             self.bar.set_postfix_str(self.loop.goal.status(*self.loop.snapshot()), refresh=False)
             self.bar.update()
-        if (
-            self.workload.finished(number, value if isinstance(value, Failure) else None)
-            or self._calls_a_stop()
-        ):
+        failure = value if isinstance(value, Failure) else None
+        if self.workload.finished(number, failure) or self._calls_a_stop():
             self.reason = self.reason or "The callback asked to stop."
         self._check_target()
         self._check_time()
@@ -152,9 +144,7 @@ class Runner:
 
     def _check_target(self) -> None:
         if self.plan.target is not None and self.reason is None:
-            situation, memory = self.loop.snapshot()
+            goal, (situation, memory) = self.loop.goal, self.loop.snapshot()
             with small_solves(len(situation.X)):
-                if len(situation.X) and self.loop.goal.has_reached(
-                    self.plan.target, situation, memory
-                ):
+                if len(situation.X) and goal.has_reached(self.plan.target, situation, memory):
                     self.reason = f"The target of {self.plan.target:g} is reached."

@@ -96,9 +96,8 @@ class StoredStudy(Study):
             raise self._damaged("it is too short to be a database")
         address = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
         try:
-            with closing(
-                sqlite3.connect(address, _PATIENCE, isolation_level=None, uri=True)
-            ) as database:
+            connection = sqlite3.connect(address, _PATIENCE, isolation_level=None, uri=True)
+            with closing(connection) as database:
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield database
                 database.execute("COMMIT")  # closing without it rolls back
@@ -153,9 +152,8 @@ class StoredStudy(Study):
 
     def _pull(self, database: sqlite3.Connection) -> bool:
         """Read what has changed, and return whether the file holds this study."""
-        row = database.execute(
-            "SELECT revision, record, checksum FROM studies WHERE key = ?", [self.key]
-        ).fetchone()
+        query = "SELECT revision, record, checksum FROM studies WHERE key = ?"
+        row = database.execute(query, [self.key]).fetchone()
         if row is None or row[0] == self._revision:
             return row is not None
         study = self._read(*row[1:])
@@ -196,11 +194,8 @@ class StoredStudy(Study):
 
 
 def checked_path(path: Any) -> Path:
-    if (
-        not isinstance(path, str | os.PathLike)
-        or "://" in str(path)
-        or str(path) in ("", ":memory:")
-    ):
+    is_file_name = "://" not in str(path) and str(path) not in ("", ":memory:")
+    if not (isinstance(path, str | os.PathLike) and is_file_name):
         raise ValueError(
             f"storage must be None or the path of a file, such as 'study.db'; got {path!r}."
         )

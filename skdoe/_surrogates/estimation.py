@@ -81,8 +81,11 @@ def _refine_with_or_without_nugget(problem: Problem, coarse: Problem, noisy: Est
     if problem.optional_nugget and not (rival := _drop_idle_nugget(coarse, noisy, 10)).nugget:
         exact = problem.without_nugget()
         if _is_faint(coarse, noisy) or (
-            exact.attempt(rival.theta, 0.0)[0].value - problem.attempt(*noisy[:2])[0].value
-            < _NOISE_EVIDENCE
+            _value(exact, rival) < _value(problem, noisy) + _NOISE_EVIDENCE
         ):
             return refine(exact, coarse.without_nugget(), rival)
     return refine(problem, coarse, noisy)
+
+
+def _value(problem: Problem, at: Estimate) -> float:
+    return problem.attempt(at.theta, at.nugget)[0].value

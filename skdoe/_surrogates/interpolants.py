@@ -90,9 +90,8 @@ class Interpolants:
         if spare == 0:  # the polynomial fits exactly, and nothing is left to estimate it from
             variance = np.var(self.y, axis=0) if len(self.X) > 1 else self.y[0] ** 2
         elif isinstance(posterior, KrigingPosterior):
-            variance = (
-                np.sum(posterior.coefficients[0] * posterior._least_squares[1], axis=0) / spare
-            )
+            alpha, residual = posterior.coefficients[0], posterior._least_squares[1]
+            variance = np.sum(alpha * residual, axis=0) / spare
         else:
             residuals, variances = self._residuals(posterior)
             variance = np.sum(residuals**2 / variances, axis=0) / max(len(residuals), 1)

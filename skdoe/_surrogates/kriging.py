@@ -260,11 +260,8 @@ class KrigingRegressor(ProbabilisticSurrogate):
         """
         X, model = self._check_points(X), self._models[0]
         additive = isinstance(leading_kernel(model.kernel), Additive)
-        if (
-            not additive
-            or self.y_train_.ndim > 1
-            or not isinstance(model.posterior, KrigingPosterior)
-        ):
+        is_one_dense = self.y_train_.ndim == 1 and isinstance(model.posterior, KrigingPosterior)
+        if not (additive and is_one_dense):
             raise ValueError("Main effects need an Additive kernel, one output and neighbors=None.")
         points = np.vstack([X, self.X_train_])
         effects = np.empty_like(points)

@@ -61,11 +61,8 @@ class Model:
         )
         restricted = self.options.criterion == "reml" or covariance.min_degree >= 0
         jitter = JITTER * self.options.optimize
-        route = (
-            problem.route
-            if problem.is_local
-            else problem.dense("reml" if restricted else "ml", jitter)
-        )
+        kind = "reml" if restricted else "ml"
+        route = problem.route if problem.is_local else problem.dense(kind, jitter)
         result = score(route, sites, covariance, self.nugget, UNIT_VARIANCE)
         return constant - result.value, -result.gradient()[0]
 

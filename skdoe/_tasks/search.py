@@ -196,10 +196,8 @@ class EGOSearchCV(SearchBase):
             self.error_score,
             self.verbose,
         )
-        optimizer, workload = (
-            self._optimizer(fitter, n_iter),
-            CrossValidation(fitter, self._objective),
-        )
+        optimizer = self._optimizer(fitter, n_iter)
+        workload = CrossValidation(fitter, self._objective)
 
         weights = params.get("sample_weight")
         data = {"X": X, "y": y, "metadata": None if weights is None else {"sample_weight": weights}}
@@ -301,10 +299,8 @@ class EGOSearchCV(SearchBase):
         return optimizer
 
     def _store(self, optimizer: Optimizer, workload: CrossValidation, message: str) -> None:
-        scorers, trials = (
-            named_scorers(workload.fitter.scorer),
-            optimizer._loop.trials(DONE, FAILED),
-        )
+        scorers = named_scorers(workload.fitter.scorer)
+        trials = optimizer._loop.trials(DONE, FAILED)
         fits = [fit for trial in trials for fit in workload.fits(trial.parts, scorers)]
         candidates = [optimizer._loop.space.point(trial.code) for trial in trials]
         self.cv_results_ = self._tabulate(candidates, workload.n_parts, fits)

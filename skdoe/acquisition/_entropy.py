@@ -95,9 +95,8 @@ class _EntropyFall(Score):
 def _minimizer_shares(paths: Array) -> Array:
     """From (sets, paths, points), the share of each set's paths that is least at each point."""
     winners = paths.argmin(axis=2)
-    return (
-        np.array([np.bincount(row, minlength=paths.shape[2]) for row in winners]) / paths.shape[1]
-    )
+    counts = [np.bincount(row, minlength=paths.shape[2]) for row in winners]
+    return np.array(counts) / paths.shape[1]
 
 
 def _entropies(paths: Array) -> Array:

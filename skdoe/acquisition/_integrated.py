@@ -57,11 +57,9 @@ class _DoubtRemoved(Score):
         doubt = context._weights * special.ndtr(margin) * special.ndtr(-margin)
         kept = doubt >= _IN_DOUBT * doubt.max()
         self.posterior, self.points = context.posterior, context.points[kept]
-        self.weights, self.margin, self.variance = (
-            context._weights[kept],
-            margin[kept],
-            variance[kept],
-        )
+        self.weights = context._weights[kept]
+        self.margin = margin[kept]
+        self.variance = variance[kept]
         self.left, self.doubt = self.posterior.predict(self.points)[1], doubt[kept].sum()
 
     def __call__(self, X: Array) -> Array:

@@ -54,12 +54,10 @@ class _Lookahead(Score):
     def __init__(
         self, context: Context, now: Score, horizon: int, settings: TwoStepLookahead
     ) -> None:
-        self.posterior, self.best, self.now, self.later = (
-            context.posterior,
-            context.best,
-            now,
-            horizon - 1,
-        )
+        self.posterior = context.posterior
+        self.best = context.best
+        self.now = now
+        self.later = horizon - 1
         self.points = contenders(context, settings.n_points)
         self.mean, self.variance = self.posterior.predict(self.points)
         self.nodes, self.weights = normal_quadrature(settings.n_nodes)

@@ -32,12 +32,8 @@ class MisfitImprovement(BuiltIn):
     def _check(self) -> None:
         check_count("n_samples", self.n_samples, 2)
         target = np.asarray(self.target)
-        if (
-            target.dtype.kind not in "iuf"
-            or target.ndim > 1
-            or not target.size
-            or not np.isfinite(target).all()
-        ):
+        is_vector = target.dtype.kind in "iuf" and target.ndim <= 1 and target.size
+        if not (is_vector and np.isfinite(target).all()):
             raise ValueError(
                 f"target must be a finite number or a vector of them; got {self.target!r}."
             )

@@ -84,9 +84,9 @@ class _ExpectedDistance(_OnUnitOutputs):
     def __call__(self, X: Array) -> Array:
         mean, variance = self._predict(X)
         std = np.sqrt(variance + LEAST_VARIANCE)
-        return (
-            self._exact(mean, std) if mean.shape[1] == 1 else self._sampled(mean, std, self.normals)
-        )
+        if mean.shape[1] == 1:
+            return self._exact(mean, std)
+        return self._sampled(mean, std, self.normals)
 
     def screen(self, X: Array) -> Array:
         mean, variance = self._predict(X)

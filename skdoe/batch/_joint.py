@@ -51,11 +51,8 @@ class BestOfBatches(BatchStrategy):
 
     def _check(self) -> None:
         rivals = self._rivals()
-        if (
-            not isinstance(rivals, list | tuple)
-            or not rivals
-            or not all(isinstance(r, BatchStrategy) for r in rivals)
-        ):
+        is_list = isinstance(rivals, list | tuple) and rivals
+        if not (is_list and all(isinstance(rival, BatchStrategy) for rival in rivals)):
             raise ValueError(f"strategies must be a list of batch strategies; got {rivals!r}.")
         for rival in rivals:
             rival._check()
@@ -118,10 +115,8 @@ class QExpectedImprovement(BatchStrategy):
         True
         """
         self._check()
-        context, X = (
-            Context.of(surrogate, best=best, random_state=random_state),
-            check_array(X, dtype=float),
-        )
+        context = Context.of(surrogate, best=best, random_state=random_state)
+        X = check_array(X, dtype=float)
         size = self.n_samples // _REPLICATES
         normals = [quasi_normal(size, len(X), context.seed + i) for i in range(_REPLICATES)]
         gains = _improvements(X, context, np.vstack(normals)).reshape(_REPLICATES, size)
@@ -154,11 +149,8 @@ class QExpectedImprovement(BatchStrategy):
         size = _improvements(np.vstack([pending, X]), context, normals).mean()
         if not size > 0:
             return [X]
-        unit = (
-            0.05
-            * (region.high - region.low)
-            * (region.space.continuous & region.space.active_columns(X))
-        )
+        movable = region.space.continuous & region.space.active_columns(X)
+        unit = 0.05 * (region.high - region.low) * movable
 
         def moved(steps: Array) -> Array:
             return np.clip(X + unit * steps.reshape(X.shape), region.low, region.high)

@@ -85,9 +85,8 @@ def variable_precision(
     bounds = Bounds(np.repeat([-8.0, 0.0], [n, n * d]), np.repeat([8.0, 10.0], [n, n * d]))
     x0 = np.concatenate([np.zeros(n), 10 * start.ravel()])
     with small_solves(n):
-        x = minimize(
-            loss, x0, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 150}
-        ).x
+        options = {"maxfun": 150}
+        x = minimize(loss, x0, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     whole = np.diff(np.rint(np.cumsum(counts(x[:n]) - 1)), prepend=0).astype(int)
     return x[n:].reshape(n, d) / 10, 1 + whole
 

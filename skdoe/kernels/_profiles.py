@@ -95,9 +95,7 @@ class RationalQuadratic(Profile):
         exponent *= -alpha
         value = np.exp(exponent)
         return Curve(
-            value,
-            lambda: value / (-2 - 2 * r2),
-            lambda: value * (exponent + alpha * r2 / (1 + r2)),
+            value, lambda: value / (-2 - 2 * r2), lambda: value * (exponent + alpha * r2 / (1 + r2))
         )
 
 

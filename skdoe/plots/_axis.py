@@ -40,9 +40,8 @@ class Axis:
 
     @property
     def is_categorical(self) -> bool:
-        return (
-            not self.dimension.ordered or not np.isfinite(self.dimension.numbers(self.codes)).all()
-        )
+        dimension = self.dimension
+        return not (dimension.ordered and np.isfinite(dimension.numbers(self.codes)).all())
 
     def positions(self, codes: Array | None = None) -> Array:
         codes = self.codes if codes is None else codes
@@ -65,9 +64,7 @@ class Axis:
 
     def _is_log(self) -> bool:
         values = self.positions()
-        if (
-            isinstance(self.dimension, Choices) and values.min() > 0
-        ):  # evenly spaced in the logarithm?
+        if isinstance(self.dimension, Choices) and values.min() > 0:
             return bool(
                 values.max() > 20 * values.min() and np.median(values) < 0.25 * values.max()
             )

@@ -57,11 +57,9 @@ def _panels(ax: Any, count: int, columns: int) -> Any:
         raise ValueError(f"ax must be one Axes, or at least {count} of them; got {np.size(ax)}.")
     rows = -(-count // columns)
     if ax is None:
-        size = (
-            (6.4, 2.2 + 1.8 * rows)
-            if columns == 1
-            else (min(4.6 * columns, 12), (3.8 if columns < 3 else 2.9) * rows)
-        )
+        size = 6.4, 2.2 + 1.8 * rows
+        if columns > 1:
+            size = min(4.6 * columns, 12), (3.8 if columns < 3 else 2.9) * rows
         figure = pyplot.figure(figsize=size, layout="constrained")
         grid = figure.add_gridspec(rows, columns)
     else:

@@ -72,13 +72,11 @@ class EffectsDisplay(Display):
         values: Array,
         best: Array | None,
     ) -> None:
-        self._axes, self.effects, self._codes, self._values, self._best = (
-            axes,
-            effects,
-            codes,
-            values,
-            best,
-        )
+        self._axes = axes
+        self.effects = effects
+        self._codes = codes
+        self._values = values
+        self._best = best
         self.names, self.grids = [axis.name for axis in axes], [axis.positions() for axis in axes]
 
     @classmethod
@@ -103,13 +101,8 @@ class EffectsDisplay(Display):
         span = tuple(space.spread_as_law(np.array([0.0, 1.0])))
         axes = [Axis.of(space, i, _GRID, span) for i in entries(space, parameters)]
         best = space.code(result.x) if "x" in result else None
-        return cls(
-            axes,
-            list(map(sample.effect, axes)),
-            space.codes(list(result.x_iters)),
-            result.func_vals,
-            best,
-        ).plot(ax)
+        effects, codes = list(map(sample.effect, axes)), space.codes(list(result.x_iters))
+        return cls(axes, effects, codes, result.func_vals, best).plot(ax)
 
     def _layout(self) -> tuple[int, int]:
         return len(self._axes), min(len(self._axes), 3 if len(self._axes) < 7 else 4)

@@ -39,11 +39,8 @@ class ConvergenceDisplay(Display):
         -------
         display : ConvergenceDisplay
         """
-        groups = (
-            results
-            if isinstance(results, Mapping) and "func_vals" not in results
-            else {None: results}
-        )
+        is_labelled = isinstance(results, Mapping) and "func_vals" not in results
+        groups = results if is_labelled else {None: results}
         curves = {}
         for label, group in groups.items():
             runs = [
@@ -68,9 +65,8 @@ class ConvergenceDisplay(Display):
         if self.is_regret:
             ax.set_yscale("log")
         if None not in self.curves:
-            ax.legend(
-                lines, [f" {text(label)}" for label in self.curves]
-            )  # a leading _ would hide one
+            labels = [f" {text(label)}" for label in self.curves]  # a leading _ would hide one
+            ax.legend(lines, labels)
 
 
 def _best_so_far(source: Any) -> Array:

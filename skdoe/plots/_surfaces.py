@@ -45,10 +45,8 @@ class Slice:
         self.shape, self.cube = mesh[0].shape, space.encode(grid)
         rows = codes[:, 0] == center[0]
         self.runs = [axis.positions(codes[rows, axis.entry]) for axis in self.axes]
-        self.values, self.positions = (
-            result.func_vals[rows],
-            [axis.positions() for axis in self.axes],
-        )
+        self.values = result.func_vals[rows]
+        self.positions = [axis.positions() for axis in self.axes]
 
     def decorate(self, ax: Any) -> None:
         for axis, which in zip(self.axes, "xy", strict=False):
@@ -74,13 +72,11 @@ class SurrogateDisplay(Display):
     def __init__(
         self, grid: Slice, mean: Array, lower: Array, upper: Array, criterion: Array
     ) -> None:
-        self._grid, self.mean, self.lower, self.upper, self.criterion = (
-            grid,
-            mean,
-            lower,
-            upper,
-            criterion,
-        )
+        self._grid = grid
+        self.mean = mean
+        self.lower = lower
+        self.upper = upper
+        self.criterion = criterion
 
     @classmethod
     def from_result(
@@ -183,9 +179,8 @@ class FailureRegionDisplay(Display):
             raise ValueError("A failure region needs the result of failure_probability.")
         grid, limit = Slice(result, parameters, at), result.probability_at
         title = "P = {:.3g}, between {:.3g} and {:.3g}".format(result.probability, *result.interval)
-        return cls(
-            grid, limit.chance(grid.cube).reshape(grid.shape), limit.is_crossed(grid.values), title
-        ).plot(ax)
+        probability = limit.chance(grid.cube).reshape(grid.shape)
+        return cls(grid, probability, limit.is_crossed(grid.values), title).plot(ax)
 
     def _draw(self, axes: Any) -> None:
         ax, grid, runs = axes[0], self._grid, self._grid.runs

@@ -39,18 +39,11 @@ class Constraints:
                 )
         probe = space.sample(16, np.random.default_rng(0))
         blocks = self._blocks(probe)
-        self.lower, self.upper = (
-            np.concatenate(
-                [
-                    [],
-                    *(
-                        np.broadcast_to(getattr(c, end), b.shape[1])
-                        for c, b in zip(self.ranged, blocks, strict=True)
-                    ),
-                ]
-            )
-            for end in ("lb", "ub")
-        )
+        ends = [
+            np.broadcast_to(np.transpose(np.broadcast_arrays(c.lb, c.ub)), (block.shape[1], 2))
+            for c, block in zip(self.ranged, blocks, strict=True)
+        ]
+        self.lower, self.upper = np.vstack([np.empty((0, 2)), *ends]).T
         spread = np.ptp(np.nan_to_num(self.values(probe), posinf=0, neginf=0), axis=0)
         self.scale = np.where(spread > 0, spread, 1.0)
         self.equal = self.lower == self.upper
@@ -134,11 +127,9 @@ class Constraints:
             constraints=conditions,
             options={"maxiter": 30, "ftol": 1e-10},
         )
-        return (
-            embed(np.clip(found.x, low[free], high[free])[None])[0]
-            if np.isfinite(found.x).all()
-            else x
-        )
+        if not np.isfinite(found.x).all():
+            return x
+        return embed(np.clip(found.x, low[free], high[free])[None])[0]
 
     def sample(self, rng: np.random.Generator) -> Array:
         """A pool of feasible points, spread over the feasible set."""

@@ -83,9 +83,8 @@ def _interval(spec: Real | Integer) -> Dimension:
 
 
 def _choices(entry: Any, may_be_ordered: bool) -> Dimension:
-    if isinstance(entry, str | bytes | Mapping | set | frozenset) or not isinstance(
-        entry, Iterable
-    ):
+    is_unordered_or_text = isinstance(entry, str | bytes | Mapping | set | frozenset)
+    if is_unordered_or_text or not isinstance(entry, Iterable):
         raise ValueError(
             f"expected a list of choices, a distribution, Real, Integer or Categorical, got "
             f"{entry!r}. To fix a value, put it in a list"

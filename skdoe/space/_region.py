@@ -88,10 +88,8 @@ class Region:
     def admits(self, X: Array) -> Array:
         """Which of these valid points are in the region."""
         inside = ((self.low <= X) & (self.high >= X)).all(axis=1) & self.is_new(X)
-        for test in (
-            self.allowed,
-            self.constraints.hold if self.constraints and not self.is_listed else None,
-        ):
+        rules = None if self.is_listed else self.constraints  # a list is already feasible
+        for test in (self.allowed, rules.hold if rules else None):
             if test is not None and inside.any():
                 inside[inside] = test(X[inside])
         return inside

@@ -31,9 +31,8 @@ class Joblib(Pool):
             pre_dispatch=self.pre_dispatch,
         )
         try:
-            for key, outcome in parallel(
-                [delayed(_keyed)(self.function, *task) for task in waiting.items()]
-            ):
+            calls = [delayed(_keyed)(self.function, *task) for task in waiting.items()]
+            for key, outcome in parallel(calls):
                 del waiting[key]
                 yield key, outcome
         except BrokenExecutor:

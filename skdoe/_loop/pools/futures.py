@@ -74,11 +74,8 @@ class FuturePool(Pool):
 
     @property
     def n_unfinished(self) -> int:
-        return (
-            len(self.queue)
-            + len(self.running)
-            + (self.stand_in.n_unfinished if self.stand_in else 0)
-        )
+        passed_on = self.stand_in.n_unfinished if self.stand_in else 0
+        return len(self.queue) + len(self.running) + passed_on
 
     def submit(self, key: Key, arguments: tuple[Any, ...]) -> None:
         super().submit(key, arguments)
@@ -115,9 +112,8 @@ class FuturePool(Pool):
         with suppress(queue.Empty):
             future = self._ended.get(timeout=_POLL)
             while True:
-                if (run := self.running.pop(future, None)) and (
-                    outcome := self._outcome(future, run)
-                ) is not _AGAIN:
+                run = self.running.pop(future, None)
+                if run and (outcome := self._outcome(future, run)) is not _AGAIN:
                     yield run.task.key, outcome
                 future = self._ended.get_nowait()
         yield from self._overruns()
