@@ -171,6 +171,7 @@ def test_each_criterion_is_best_by_its_own_measure():
     assert np.mean(((y - mean) / std) ** 2) == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Some of the kernel")
 def test_bounds_and_fixed_hyperparameters_are_kept():
     kernel = ConstantKernel(1e-3, (1e-4, 1e-2)) * Matern(0.3, "fixed")
     fitted = KrigingRegressor(kernel, noise=0).fit(*sample()).kernel_

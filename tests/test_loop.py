@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
@@ -439,3 +440,31 @@ def test_bad_arguments_are_named_before_any_evaluation(options):
 def test_bad_parts_are_refused_before_any_evaluation(options, message):
     with pytest.raises(ValueError, match=message):
         minimize(lambda x: pytest.fail("evaluated"), SQUARE, **options)
+
+
+def test_earlier_data_outside_the_constraints_is_never_the_best():
+    options = {"x0": [[0.1]], "y0": [0.1], "target": 0.2, "n_calls": 8, "random_state": 0}
+    result = minimize(lambda x: x[0], [(0, 1)], constraints=lambda x: x[0] > 0.5, **options)
+    assert result.nfev == 9
+    assert 0.5 < result.x[0] < 0.55
+    assert 0.5 < result.x_model[0] < 0.55
+
+
+def test_rounding_does_not_make_a_point_break_an_equality():
+    optimizer = Optimizer([(0, 1)] * 3, constraints=LinearConstraint([[1, 1, 1]], 1, 1))
+    optimizer.tell([[0.3333, 0.3333, 0.3333]], [1.0])
+    assert optimizer.result().success
+
+
+def test_a_function_of_several_arguments_is_refused():
+    with pytest.raises(ValueError, match="one argument"):
+        minimize(lambda a, b: pytest.fail(), SQUARE)
+
+
+def test_ranges_in_the_syntax_of_other_libraries_are_not_misread():
+    with pytest.raises(ValueError, match="log must be True or False"):
+        Optimizer({"a": Real(1, 9, "uniform")})
+    with pytest.raises(ValueError, match=r"Real\(1, 9, log=True\)"):
+        Optimizer({"a": (1, 9, "log-uniform")})
+    with pytest.warns(UserWarning, match="two choices"):
+        Optimizer({"a": (0.0, 1.0)})

@@ -32,7 +32,7 @@ def mixed():
         return (np.log10(point["rate"]) + 2) ** 2 + (point[AWKWARD] == "$b^$")
 
     space = {"rate": Real(1e-4, 1, log=True), AWKWARD: ["a", "$b^$", None], "idle": Real(0, 1)}
-    return minimize(func, space, n_calls=25, random_state=0)
+    return minimize(func, space, n_calls=30, n_initial=24, random_state=0)
 
 
 def test_convergence_follows_the_best_feasible_value():

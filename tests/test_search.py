@@ -154,6 +154,7 @@ def test_a_candidate_that_fails_on_every_fold(options):
     assert ours.best_params_["C"] > 0
 
 
+@pytest.mark.filterwarnings("ignore:In a dict")
 def test_pipelines_with_estimators_as_choices_on_a_frame():
     pipeline = Pipeline([("scale", StandardScaler()), ("reduce", "passthrough"), ("model", SVC())])
     grid = [

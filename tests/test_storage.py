@@ -242,3 +242,10 @@ def test_format_1_search_is_reused(path, monkeypatch):
     shutil.copy(SAMPLES / "search-format-1.db", path)
     monkeypatch.setattr(Line, "predict", pytest.fail)
     assert sample_search(path).best_params_["slope"] == pytest.approx(1.1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:An evaluation failed")
+def test_a_budget_spent_on_stored_failures_is_pointed_out(path):
+    minimize(lambda x: None, SQUARE, n_calls=3, storage=path)
+    with pytest.warns(UserWarning, match="start a new study"):
+        minimize(pytest.fail, SQUARE, n_calls=3, storage=path)

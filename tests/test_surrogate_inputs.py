@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.model_selection import cross_validate
 
@@ -214,3 +215,31 @@ def test_what_cannot_fit_in_memory_is_refused(make):
         make().fit(*sample(400_000))
     with pytest.raises(ValueError, match=r"GB of memory.*return_std"):
         make().fit(*sample()).predict(points(1_000_000), return_cov=True)
+
+
+def test_error_bars_hold_just_beyond_the_data():
+    X, beyond = np.linspace(0, 1, 15)[:, None], np.array([[-0.1], [1.02], [1.1]])
+    mean, std = KrigingRegressor().fit(X, np.exp(3 * X[:, 0])).predict(beyond, return_std=True)
+    assert (np.abs(mean - np.exp(3 * beyond[:, 0])) < 4 * std).all()
+
+
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1e7, 1), (1, 1e8)])
+def test_bounds_that_exclude_the_data_bring_a_warning(x_unit, y_unit):
+    X = points(20, 2)
+    with pytest.warns(ConvergenceWarning, match="bounds"):
+        KrigingRegressor(1.0 * Matern([1, 1])).fit(X * x_unit, wave(X) * y_unit)
+
+
+def test_near_repeats_that_disagree_bring_a_warning():
+    X = points(20, 2)
+    with pytest.warns(UserWarning, match="smoothing='auto'"):
+        RBFInterpolator().fit(np.r_[X, X[:3].astype("f4")], np.r_[wave(X), wave(X[:3]) + 0.01])
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_a_large_default_fit_tells_noise_from_none(noise):
+    X, new = points(700, 3), points(50, 3, seed=1)
+    y = wave(X) + noise * np.random.default_rng(2).standard_normal(700)
+    model = KrigingRegressor().fit(X, y)
+    assert model.noise_ == pytest.approx(noise**2, rel=0.2)
+    assert np.abs(model.predict(new) - wave(new)).max() < 1e-3 + noise

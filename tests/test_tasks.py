@@ -296,3 +296,33 @@ def test_variable_precision_gradients_equal_differences():
         ),
         atol=1e-7,
     )
+
+
+@pytest.mark.parametrize(
+    ("func", "inputs", "threshold", "failure", "truth"),
+    [
+        (lambda x: max(0, x.sum() - 3), NORMALS, 0, "above", stats.norm.sf(3 / 2**0.5)),
+        (lambda x: max(0, 3 - x.sum()), NORMALS, 0, "below", stats.norm.sf(3 / 2**0.5)),
+        (lambda x: x.sum() > 3, NORMALS, 0, "above", stats.norm.sf(3 / 2**0.5)),
+        (np.prod, [stats.lognorm(1)] * 2, 0.02, "below", stats.norm.cdf(np.log(0.02) / 2**0.5)),
+    ],
+    ids=["safe side clipped", "failing side clipped", "pass or fail", "skewed"],
+)
+def test_outputs_that_are_far_from_gaussian(func, inputs, threshold, failure, truth):
+    result = failure_probability(
+        func, inputs, threshold, failure=failure, n_calls=30, random_state=0
+    )
+    assert result.probability == pytest.approx(truth, rel=0.25)
+    assert result.interval[0] <= truth <= result.interval[1]
+
+
+def test_an_output_that_never_leaves_the_threshold_never_fails():
+    result = failure_probability(lambda x: 0.0, NORMALS, 0, n_calls=12, random_state=0)
+    assert result.probability < 1e-9
+    assert result.interval[1] == pytest.approx(3 / 12)
+
+
+def test_an_inversion_that_misses_its_tolerance_is_no_success():
+    result = invert(lambda x: np.sin(x[0]), [(0, 3)], 2, atol=1e-3, n_calls=8, random_state=0)
+    assert not result.success
+    assert result.misfit == pytest.approx(1, abs=0.01)

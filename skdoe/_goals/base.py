@@ -41,12 +41,14 @@ class Situation:
     """The history as arrays, in the order in which the points were asked for.
 
     `X`, `Y`, `known` and `codes` hold the evaluations that succeeded, and `failed` the others.
+    `is_allowed` is False for data of the user's that break the constraints on the inputs.
     """
 
     X: Array
     Y: Array
     known: Array
     codes: Array
+    is_allowed: Array
     failed: Array
     region: Region
     step: int
@@ -56,16 +58,15 @@ class Situation:
     @property
     def violations(self) -> Array:
         """By how much each row breaks the constraints, which are the columns after the first."""
-        return np.maximum(self.Y[:, 1:], 0).sum(axis=1)
+        return np.where(self.is_allowed, np.maximum(self.Y[:, 1:], 0).sum(axis=1), np.inf)
 
     @property
     def is_feasible(self) -> Array:
         return self.violations == 0
 
     def only(self, rows: Array) -> Situation:
-        return replace(
-            self, X=self.X[rows], Y=self.Y[rows], known=self.known[rows], codes=self.codes[rows]
-        )
+        names = "X", "Y", "known", "codes", "is_allowed"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
 class Move(NamedTuple):
@@ -80,7 +81,7 @@ class Move(NamedTuple):
 class Goal:
     name: str  # part of the storage format
     n_outputs: int | None = None  # None until the first value shows it
-    has_target = False
+    target_name: str | None = None  # what a run's `target` means, if it can have one
     is_smooth = True  # whether the default model should favour smooth functions
 
     def __init__(self, spec: Any, settings: Settings) -> None:

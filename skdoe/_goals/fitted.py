@@ -64,11 +64,10 @@ class SpaceSurrogate:
     def _unwarped(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         return self._warp.inverse(mean), self._warp.stretch(mean) * np.sqrt(variance)
 
-    def _criterion(self, cube: Array) -> Array:
-        """The acquisition at points of the cube, with logarithms undone, for plots."""
+    def _criterion(self, cube: Array) -> tuple[Array, bool]:
+        """The acquisition at points of the cube, and whether it is a logarithm."""
         score = self._context._score(self._acquisition)
-        values = by_blocks(score, cube, 1024)
-        return np.exp(values) if score.is_log else values
+        return by_blocks(score, cube, 1024), score.is_log
 
     def _context_on(self, points: Any) -> Context:
         cube = self._space.cube_of(points)

@@ -18,7 +18,7 @@ _DISTINCT = 0.02  # solutions are at least this far apart in the cube
 
 class Inversion(Goal):
     name = "inversion"
-    has_target = True
+    target_name = "target misfit"
 
     def check(self) -> None:
         super().check()
@@ -46,14 +46,14 @@ class Inversion(Goal):
     def summarize(self, situation: Situation, memory: Memory) -> dict[str, Any]:
         if not len(situation.X):
             return {"x": None, "fun": np.nan, "misfit": np.nan, "success": False}
-        row = (misfits := self._misfits(situation)).argmin()
+        misfits = self._misfits(situation)
+        row = np.lexsort([misfits, ~situation.is_allowed])[0]
+        is_vector = np.ndim(self.acquisition.target) > 0
         return {
             "x": self.space.point(situation.codes[row]),
-            "fun": situation.Y[row]
-            if np.ndim(self.acquisition.target)
-            else float(situation.Y[row, 0]),
+            "fun": situation.Y[row] if is_vector else float(situation.Y[row, 0]),
             "misfit": float(misfits[row]),
-            "success": True,
+            "success": bool(situation.is_allowed[row]),
         }
 
     def blank(self) -> dict[str, Any]:
@@ -63,7 +63,8 @@ class Inversion(Goal):
         fields = super().conclude(situation, memory)
         misfit = Misfit(fields["surrogate"]._context.posterior, self.target)
         region = replace(situation.region, taken=situation.failed)
-        X = np.vstack([situation.X, region.sample(1024, np.random.default_rng(situation.seed))])
+        guesses = region.sample(1024, np.random.default_rng(situation.seed))
+        X = np.vstack([situation.X[situation.is_allowed], guesses])
         X = _spaced(X[np.argsort(np.linalg.norm(misfit.residuals(X), axis=1))], 0.05, _STARTS)
         if not region.is_listed and self.space.continuous.any():
             refined = np.array([self._refine(misfit, x, self._tolerance(situation)) for x in X])
@@ -89,9 +90,8 @@ class Inversion(Goal):
 
         def jacobian(z: Array) -> Array:
             x[free] = z
-            return misfit.posterior.gradients(x[None])[2].reshape(-1, len(x))[:, free] / (
-                unit or 1.0
-            )
+            slopes = misfit.posterior.gradients(x[None])[2].reshape(-1, len(x))
+            return slopes[:, free] / (unit or 1.0)
 
         x = x.copy()
         x[free] = least_squares(residuals, x[free], jacobian, bounds=(0, 1), max_nfev=25).x
@@ -101,7 +101,8 @@ class Inversion(Goal):
         return f"misfit={self.summarize(situation, memory)['misfit']:.3g}"
 
     def has_reached(self, target: float, situation: Situation, memory: Memory) -> bool:
-        return self.summarize(situation, memory)["misfit"] <= target
+        summary = self.summarize(situation, memory)
+        return summary["success"] and summary["misfit"] <= target
 
 
 def _spaced(X: Array, distance: float, most: int) -> Array:

@@ -11,12 +11,14 @@ import numpy as np
 from .._base.types import Array
 from ..acquisition import Context, ExpectedImprovement
 from .base import Situation
-from .modelling import Memory
+from .modelling import Memory, fits_a_quadratic
 from .objective import ObjectiveModel
 
 _LONGEST = 2.0  # an input with a longer length scale does not stretch the region further
-_SHARE, _WIDEST = 0.5, 0.3
-_NEAR = 6, 12
+_SHARE, _NOISY_SHARE = 0.5, 1.5  # of the distance to the nearest few points
+_WIDEST = 0.3
+_NOISY = 1e-3  # of the variance of the values
+_FEW = 24  # no more points than these share one model
 
 Survey = Callable[[Situation, Memory, Array | None], "Landscape"]
 
@@ -58,7 +60,8 @@ class Landscape:
 
         The box reaches part of the way to the nearest few points, so it shrinks as they gather
         and needs no record of successes. Once there are points to spare it gets a model of its
-        own, which resolves differences far too small for the model of the whole space.
+        own, which resolves differences far too small for the model of the whole space. Under noise
+        there are none to resolve, and only a wider box can show a slope.
         """
         situation, space = self.situation, self.situation.region.space
         d = len(space.free)
@@ -66,13 +69,15 @@ class Landscape:
         shape /= np.exp(np.log(shape).mean())
         distances = np.sqrt(np.mean(((situation.X - self.bottom) / shape) ** 2, axis=1))
         order = np.argsort(distances)
-        radius = _SHARE * distances[order[: d + 3][-1]] * shape
+        is_noisy = self.model.posterior.noise > _NOISY
+        radius = (_NOISY_SHARE if is_noisy else _SHARE) * distances[order[: d + 3][-1]] * shape
         radius = np.where(space.ordered, np.minimum(radius, _WIDEST), 1.0)
         radius = np.maximum(radius, space.least_radius)
 
-        local, near = self, situation.only(np.sort(order[: _NEAR[0] * d + _NEAR[1]]))
-        is_built_in = self.model.regressor is None
-        if is_built_in and len(near.X) < len(situation.X) and np.ptp(near.Y[:, 0]):
+        local, near = self, situation.only(np.sort(order[: 6 * d + 12]))
+        differs = len(near.X) < len(situation.X) or fits_a_quadratic(space, len(near.X))
+        is_wanted = self.model.regressor is None and not is_noisy and len(situation.X) > _FEW
+        if differs and is_wanted and np.ptp(near.Y[:, 0]):
             extent = np.where(space.ordered, np.maximum(np.ptp(near.X, axis=0), radius), 1.0)
             local = self.survey(near, memory, extent)
         region = situation.region.around(self.bottom, radius)

@@ -26,7 +26,7 @@ class Minimization(Goal):
     """Column 0 of the values is the objective; the others are constraints, met when ≤ 0."""
 
     name = "optimization"
-    has_target = True
+    target_name = "target"
     is_smooth = False
 
     def check(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.types import Array
 from .._surrogates.descent import descend
 from .._surrogates.outputs import Components, Stacked
-from .._surrogates.posterior import Posterior
+from .._surrogates.posterior import Posterior, ProcessPosterior
 from .._surrogates.problem import UNIT_VARIANCE, Estimate, Problem
 from .._surrogates.sites import Sites
 from .._surrogates.trend import Trend
@@ -21,10 +21,11 @@ from ..kernels._forms import Radial, RadialWithMainEffects
 from ..kernels._scaled import Metric, Scaled
 from ..space._space import Space
 from .guest import Guest
+from .warping import Warp
 
 Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
 _NUGGET_BOUNDS = (1e-12, 10.0)
-MOST_SITES = 200  # hyperparameters are estimated on at most this many
+_MOST_SITES = 200  # hyperparameters are estimated on at most this many
 _LENGTH_LOG_SD = 1.1  # tighter than a regressor's prior, since the data are few
 _EVALUATIONS = 12  # of the likelihood, from a warm start
 _NOISE_EVIDENCE = 1.0  # in log likelihood. Low, since chasing noise costs more than smoothing
@@ -37,8 +38,18 @@ class Fit(NamedTuple):
     problem: Problem
     estimate: Estimate
 
-    def posterior(self) -> Posterior:
+    def posterior(self) -> ProcessPosterior:
         return self.problem.posterior(self.estimate)
+
+    def with_data(self, y: Array, known: Array) -> Fit:
+        sites = Sites.single(self.problem.sites.X, y, known)
+        return self._replace(problem=replace(self.problem, sites=sites))
+
+    def value_before(self, warp: Warp) -> float:
+        """Minus the log likelihood of the values that were warped into the data."""
+        sites = self.problem.sites
+        freedom = min(len(sites), _MOST_SITES) - self.problem.trend.mixing.shape[1]
+        return self.estimate.value + freedom * np.log(warp.stretch(sites.y)).mean()
 
     def lengths(self) -> Array:
         """The length scale of each column of the cube."""
@@ -93,12 +104,13 @@ class Modeler:
         if self.noise == "estimate" or (self.noise == "auto" and not known.any()):
             options["nugget_bounds"] = _NUGGET_BOUNDS
         bounds = prior[0][:, None] + np.minimum(5 * prior[1], 12)[:, None] * [-1, 1]
+        is_quadratic = extent is not None and fits_a_quadratic(self.space, len(X))
         problem = Problem(
             covariance,
             bounds,
             prior,
             Sites.single(X, y, known),
-            Trend.polynomial(X, 0),
+            Trend.polynomial(X, 2 if is_quadratic else 0),
             tolerance=0.05,
             **options,
         )
@@ -117,6 +129,16 @@ class Modeler:
         memory.update(theta=found.theta.tolist(), nugget=float(found.nugget))
         return Fit(problem, found)
 
+    def krige_anew(self, X: Array, y: Array, known: Array, memory: Memory) -> Fit:
+        """As `krige`, but now and then from a cold start too, in case the warm one is stuck."""
+        fit = self.krige(X, y, known, memory)
+        if len(X) < 30 or len(X) % 8 == 0:
+            cold: Memory = {}
+            if (rival := self.krige(X, y, known, cold)).estimate.value < fit.estimate.value:
+                memory.update(cold)
+                return rival
+        return fit
+
     def fit(self, X: Array, y: Array, known: Array, memory: Memory) -> tuple[Posterior, Any]:
         """The posterior of one output in its own units, and the user's regressor if any."""
         if self.guest is not None:
@@ -124,14 +146,7 @@ class Modeler:
         center, scale = y.mean(), y.std()
         if scale <= 1e-14 * abs(center):
             center, scale, y = y[0], max(1e-14 * abs(center), 1e-100), np.full_like(y, y[0])
-        data = X, (y - center) / scale, known / scale**2
-        fits = [self.krige(*data, memory)]
-        if len(X) < 30 or len(X) % 8 == 0:
-            rival: Memory = {}  # a cold start, in case the warm one is stuck in a poor optimum
-            fits.append(self.krige(*data, rival))
-            if fits[1].estimate.value < fits[0].estimate.value:
-                memory.update(rival)
-        fit = min(fits, key=lambda f: f.estimate.value)
+        fit = self.krige_anew(X, (y - center) / scale, known / scale**2, memory)
         return Rescaled(fit.posterior(), center=-center / scale, scale=1 / scale), None
 
     def fit_outputs(
@@ -153,9 +168,15 @@ class Modeler:
         return replace(self, guest=None, noise="auto")
 
 
+def fits_a_quadratic(space: Space, n: int) -> bool:
+    """Whether n local points can afford a quadratic trend, which finds slanted valleys."""
+    n_terms = (space.width + 1) * (space.width + 2) / 2
+    return bool(space.ordered.all() and 1.3 * n_terms + 3 <= min(n, _MOST_SITES))
+
+
 def _thinned(problem: Problem) -> Problem:
     """Keep evenly spaced rows, so that a step's cost grows only with the one factorisation."""
     n = len(problem.sites)
-    if n <= MOST_SITES:
+    if n <= _MOST_SITES:
         return problem
-    return replace(problem, sites=problem.sites[np.linspace(0, n - 1, MOST_SITES).astype(int)])
+    return replace(problem, sites=problem.sites[np.linspace(0, n - 1, _MOST_SITES).astype(int)])

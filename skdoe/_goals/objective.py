@@ -11,7 +11,7 @@ from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from .._surrogates.views import Rescaled
 from .base import Situation
-from .modelling import MOST_SITES, Fit, Memory, Modeler
+from .modelling import Fit, Memory, Modeler
 from .warping import Warp, penalty_cap
 
 _GAPS = (-0.1, -1.0, 0.0, 1.0, 0.1, 0.01)  # see Warp.of; neighbours in this order are alike
@@ -58,8 +58,7 @@ class Objective:
             warp = Warp.of(y, self.sign, _GAPS[choice], cap)
             z, own = warp(y), {} if is_cold else dict(fits.get(str(choice), {}))
             fit = modeler.krige(X, z, known / warp.scale**2, own, extent, choice != current)
-            jacobian = np.log(warp.stretch(z)).mean() * (min(len(z), MOST_SITES) - 1)
-            value = fit.estimate.value + jacobian + _HANDICAPS[int(warp.side)]
+            value = fit.value_before(warp) + _HANDICAPS[int(warp.side)]
             return _Candidate(value, choice, warp, fit, own)
 
         rivals = [(current, False), *_challengers(current, len(X), may_warp, memory)]
@@ -69,6 +68,7 @@ class Objective:
         memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
 
         warp, z = best.warp, best.warp(y)
+        posterior: Posterior
         if guest is None:
             posterior, regressor = best.fit.posterior(), None
         elif may_warp:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from scipy import special
 
 from .._base.system import square_root
 from .._base.types import Array
-from .._surrogates.posterior import Posterior
-from ..acquisition._score import LEAST_VARIANCE
+from ..acquisition import Context
 from ..space._random import RADIUS, parse_inputs, to_cube
 from ..space._space import Space
 from .base import Goal, Move, Situation
+from .feasibility import avoid_failures, chance_of_success
+from .fitted import SpaceSurrogate
+from .limit import Limit
 from .modelling import Memory
-from .rare_events import adapt, resample
+from .rare_events import resample
 
 _SEARCH_SAMPLE, _FINAL_SAMPLE = 2**12, 2**18
 _INTEGRATION_POINTS, _CANDIDATES, _PATH_POINTS, _PATHS = 300, 200, 1000, 2000
@@ -24,53 +26,10 @@ _DESIGN_RADIUS = 4.0
 _FREEDOM = 4  # of the Student law that stands for doubt about the model itself
 
 
-@dataclass(frozen=True)
-class Limit:
-    """The side of a threshold on which a posterior's function fails."""
-
-    posterior: Posterior
-    threshold: float
-    sign: float
-    space: Space
-
-    def margin(self, X: Array) -> Array:
-        """How many deviations the prediction lies inside the failure region."""
-        mean, variance = self.posterior.predict(X)
-        return self.sign * (mean - self.threshold) / np.sqrt(variance + LEAST_VARIANCE**3)
-
-    def sample(self, n: int, seed: int, widen: float = 1.0) -> tuple[Array, Array, Array]:
-        """Cube points, their weights and their margins, concentrated on the rarer outcome."""
-        rng, d = np.random.default_rng(seed), self.space.width
-        side = 1.0 if self.margin(self._cube(np.zeros((1, d))))[0] < 0 else -1.0
-
-        def log_chance(Z: Array) -> Array:
-            return special.log_ndtr(np.clip(side * self.margin(self._cube(Z)) / widen, -1e6, 1e6))
-
-        Z, log_weights = adapt(log_chance, d, _SEARCH_SAMPLE // 2, rng).sample(n, seed)
-        X = self._cube(Z)
-        return X, np.exp(log_weights), self.margin(X)
-
-    def _cube(self, Z: Array) -> Array:
-        return self.space.snap(to_cube(Z))
-
-    def __call__(self, points: Any) -> Array:
-        """The probability of failure at each of the points."""
-        return self.chance(self.space.cube_of(points))
-
-    def chance(self, X: Array) -> Array:
-        return special.ndtr(self.margin(X))
-
-    def is_crossed(self, values: Array) -> Array:
-        return self.sign * (values - self.threshold) > 0
-
-    def __repr__(self) -> str:
-        return "<probability of failure at given points>"
-
-
 class Reliability(Goal):
     name = "failure probability"
     n_outputs = 1
-    has_target = True
+    target_name = "target precision"
 
     def parse(self, spec: Any) -> Space:
         return parse_inputs(spec)
@@ -87,21 +46,26 @@ class Reliability(Goal):
         shrink = np.abs(box).max(axis=1) / np.maximum(np.linalg.norm(box, axis=1), 1e-12)
         return to_cube(box * shrink[:, None] * (_DESIGN_RADIUS + np.sqrt(box.shape[1]) / 2))
 
-    def _limit(self, posterior: Posterior) -> Limit:
+    def _limit(self, situation: Situation, memory: Memory) -> Limit:
         sign = 1.0 if self.acquisition.failure == "above" else -1.0
-        return Limit(posterior, self.acquisition.threshold, sign, self.space)
+        return Limit.of(self.modeler, situation, self.acquisition.threshold, sign, memory)
+
+    def _context(self, situation: Situation, limit: Limit, measure: tuple[Array, Array]) -> Context:
+        y = limit.warp(situation.Y[:, 0])
+        return self.context(situation, limit.posterior, y, _measure=measure, _to_model=limit.warp)
 
     def plan(self, situation: Situation, n: int, memory: Memory) -> list[Move]:
         if not np.ptp(situation.Y):
             return []
-        context = self.informed(situation, memory)
-        measure, candidates, memory["probability"] = _doubts(
-            self._limit(context.posterior), situation.seed
-        )
+        limit = self._limit(situation, memory)
+        limit = replace(limit, posterior=avoid_failures(limit.posterior, situation.failed))
+        measure, candidates, memory["probability"] = _doubts(limit, situation.seed)
         region = situation.region
         if not region.is_listed:
             region = region.listing(candidates[: max(_CANDIDATES, 4 * n)])
-        return [Move(n, self.acquisition, replace(context, _region=region, _measure=measure))]
+        chance = chance_of_success(self.modeler, situation.X, situation.failed, memory)
+        context = self._context(situation, limit, measure)
+        return [Move(n, self.acquisition, replace(context, _region=region, _feasibility=chance))]
 
     def blank(self) -> dict[str, Any]:
         return super().blank() | {
@@ -111,12 +75,16 @@ class Reliability(Goal):
         }
 
     def conclude(self, situation: Situation, memory: Memory) -> dict[str, Any]:
-        fields = super().conclude(situation, memory)
-        surrogate = fields["surrogate"]
-        limit = self._limit(surrogate._context.posterior)
-        surrogate._context = replace(surrogate._context, _measure=_doubts(limit, situation.seed)[0])
+        limit = self._limit(situation, memory)
+        context = self._context(situation, limit, _doubts(limit, situation.seed)[0])
         probability, interval = _estimate(limit, situation, _FINAL_SAMPLE)
-        return fields | {"probability": probability, "interval": interval, "probability_at": limit}
+        parts = self.space, context, self.acquisition, limit.regressor, limit.warp
+        return {
+            "probability": probability,
+            "interval": interval,
+            "probability_at": limit,
+            "surrogate": SpaceSurrogate(*parts),
+        }
 
     def status(self, situation: Situation, memory: Memory) -> str:
         return f"P={memory['probability']:.3g}" if "probability" in memory else ""
@@ -125,7 +93,7 @@ class Reliability(Goal):
         """Whether the interval lies within a share `target` of the estimate, on both sides."""
         if situation.step < self.n_initial():  # too early for the model to have been contradicted
             return False
-        limit = self._limit(self.model(situation, memory)[0])
+        limit = self._limit(situation, memory)
         for n, slack in ((_FINAL_SAMPLE // 32, 0.1), (_FINAL_SAMPLE, 0.0)):
             probability, (low, high) = _estimate(limit, situation, n)
             if not max(high - probability, probability - low) < (target + slack) * probability:
@@ -182,7 +150,7 @@ def _estimate(limit: Limit, situation: Situation, n: int) -> tuple[float, tuple[
     draws += point_weights @ ((excess + errors > 0) * 1.0 - (excess > 0))
     low, high = np.quantile(draws, [0.025, 0.975])
 
-    crossed = limit.is_crossed(situation.Y[:, 0])
+    crossed = limit.crossed
     if crossed.all() or not crossed.any():
         # The threshold was never crossed, so only the model's tail bounds the other outcome. With
         # a constant output there is no model to trust, and the rule of three takes its place.

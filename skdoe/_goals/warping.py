@@ -37,8 +37,11 @@ class Warp:
             typical = np.quantile(excess[excess > 0], 0.5 if side > 0 else 0.25)
             distance = max(abs(gap) * typical, 1e-12 * abs(values.min()))
             warp = cls(sign, cap, side, side * (values.min() - distance))
-        z = warp(y)
-        return replace(warp, center=z.mean(), scale=z.std() or 1.0)
+        return warp.standardizing(y)
+
+    def standardizing(self, y: Array) -> Warp:
+        z = replace(self, center=0.0, scale=1.0)(y)
+        return replace(self, center=z.mean(), scale=z.std() or 1.0)
 
     def __call__(self, y: Array) -> Array:
         z = np.minimum(self.sign * y, self.cap)

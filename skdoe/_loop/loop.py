@@ -29,6 +29,7 @@ class Loop:
         self.proposer, self.study, self.budget = proposer, study, budget
         self.goal, self.space = proposer.goal, proposer.goal.space
         self.is_exhausted = False
+        self._verdicts: dict[bytes, bool] = {}
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -73,6 +74,7 @@ class Loop:
             Y=np.reshape([trial.values for trial in done], (-1, self._n_outputs() or 1)),
             known=np.array([trial.noise for trial in done]) + declared,
             codes=codes[states == DONE],
+            is_allowed=self._are_allowed(done),
             failed=X[states == FAILED],
             region=self.proposer.region.without(X),
             step=sum(trial.origin == "model" for trial in live),
@@ -80,6 +82,15 @@ class Loop:
             seed=int(seeds.generate_state(1)[0]),
         )
         return situation, X[states == PENDING]
+
+    def _are_allowed(self, trials: Sequence[Trial]) -> Array:
+        rules = self.proposer.region.constraints
+        if rules is None:
+            return np.ones(len(trials), dtype=bool)
+        if new := [t for t in trials if t.code.tobytes() not in self._verdicts]:
+            held = rules.hold(self.space.encode(self._codes(new)), rounded=True)
+            self._verdicts.update(zip([t.code.tobytes() for t in new], held, strict=True))
+        return np.array([self._verdicts[t.code.tobytes()] for t in trials], dtype=bool)
 
     def _add(self, code: Array, origin: str, **fields: Any) -> Trial:
         trial = Trial(len(self.study.trials), code, origin, **fields)

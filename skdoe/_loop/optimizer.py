@@ -259,9 +259,8 @@ class Optimizer:
         result : scipy.optimize.OptimizeResult
         """
         loop = self._loop
-        if not callable(func):
-            raise ValueError(f"func must be callable; got {func!r}.")
-        if target is not None and not loop.goal.has_target:
+        workload = Workload(func)
+        if target is not None and loop.goal.target_name is None:
             raise ValueError(f"{type(loop.goal.acquisition).__name__} has no target to reach.")
         plan = Plan(
             batch_size,
@@ -276,7 +275,7 @@ class Optimizer:
         loop.budget = check_count("n_calls", n_calls)
         self._start_from(x0, y0)
         try:
-            return loop.result(Runner(loop, Workload(func), plan).run())
+            return loop.result(Runner(loop, workload, plan).run())
         except KeyboardInterrupt:
             warnings.warn(
                 "Interrupted; the result holds the evaluations that had finished.",
@@ -326,8 +325,10 @@ def _checked_part(name: str, part: Any, default: Any, kind: type) -> Any:
     if part is None:
         return default
     if not isinstance(part, kind):
+        hint = " For the number of points, use batch_size." * isinstance(part, Integral)
         raise ValueError(
             f"{name} must be an instance of {kind.__name__}, such as {default!r}; got {part!r}."
+            + hint * (kind is BatchStrategy)
         )
     part._check()  # type: ignore[attr-defined]
     return part
@@ -342,7 +343,7 @@ def _check_settings(settings: Settings) -> None:
     if isinstance(settings.noise, str):
         check_option("noise, unless a variance,", settings.noise, ("auto", "estimate"))
     else:
-        check_number("noise", settings.noise, 0)
+        check_number("noise, unless 'auto' or 'estimate',", settings.noise, 0)
     n_jobs = settings.n_jobs
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(

@@ -98,7 +98,7 @@ class Proposer:
             if design is None:
                 U = self.goal.design(size, np.random.default_rng(seed))
             else:
-                U = design(size, len(space.free), random_state=seed) if callable(design) else design
+                U = _called(design, size, len(space.free), seed) if callable(design) else design
                 U = check_design(U, len(space.free))
                 U = self.goal.place(
                     np.vstack([U, extend(U, size - len(U), seed)]) if len(U) < size else U
@@ -108,6 +108,16 @@ class Proposer:
                 X = self.region.pool[KDTree(self.region.pool).query(X)[1]]
             self._cached = (size, seed), X
         return self._cached[1]
+
+
+def _called(design: Callable[..., Array], n: int, d: int, seed: int) -> Array:
+    try:
+        return design(n, d, random_state=seed)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"initial_design({n}, {d}, random_state=...) failed: {error} Set n_initial, which is "
+            "its first argument, or call it yourself and pass the array."
+        ) from error
 
 
 def check_design(design: Any, d: int) -> Array:

@@ -34,9 +34,10 @@ def outcome(value: Any, n_outputs: int | None) -> dict[str, Any]:
     if not np.isfinite(values).all():
         return {"state": FAILED, "error": f"The value was {value!r:.80}."}
     if not len(values) or len(values) != (n_outputs or len(values)):
+        hint = " An objective that also returns constraints needs n_constraints." * (n_outputs == 1)
         raise ValueError(
             f"Each value must hold {n_outputs or 'at least one'} number(s); got {len(values)}: "
-            f"{value!r:.200}. An objective that also returns constraints needs n_constraints."
+            f"{value!r:.200}." + hint
         )
     return {"state": DONE, "values": values.tolist()}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -66,6 +67,13 @@ class Runner:
         self.deadline = time.monotonic() + (inf if plan.max_time is None else plan.max_time)
         done = sum(not trial.free for trial in loop.trials(DONE, FAILED))
         self.has_results = bool(loop.trials(DONE, FAILED))
+        if loop.budget and done >= loop.budget and not loop.trials(DONE):
+            warnings.warn(
+                f"The budget was spent on {done} earlier evaluations, which all failed, so nothing "
+                "is evaluated now. If you have fixed the cause, start a new study.",
+                UserWarning,
+                stacklevel=2,
+            )
         n_jobs = plan.n_jobs if plan.batch_size * workload.n_parts > 1 else 1
         try:
             options = plan.executor, n_jobs, plan.timeout, plan.pre_dispatch
@@ -147,4 +155,4 @@ class Runner:
             goal, (situation, memory) = self.loop.goal, self.loop.snapshot()
             with small_solves(len(situation.X)):
                 if len(situation.X) and goal.has_reached(self.plan.target, situation, memory):
-                    self.reason = f"The target of {self.plan.target:g} is reached."
+                    self.reason = f"The {goal.target_name} of {self.plan.target:g} is reached."

@@ -214,6 +214,17 @@ def _difference(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> st
     for old, new in zip(stored, given, strict=False):
         for name in old | new:
             if old.get(name) != new.get(name):
-                was, now = (str(side.get(name, "absent"))[:100] for side in (old, new))
-                return f"{name!r} was {was} and is now {now}"
+                was, now = _in_words(old.get(name)), _in_words(new.get(name))
+                return f"{name!r} was {was} and is now {'others' if was == now else now}"
     return f"it had {len(stored)} dicts and now has {len(given)}"
+
+
+def _in_words(description: list[Any] | None) -> str:
+    match description:
+        case None:
+            return "absent"
+        case ["real" | "integer" as kind, low, high, scale]:
+            return f"{kind.title()}({low}, {high}{', log=True' * (scale == 'log')})"
+        case ["choices" | "ordered choices" as kind, *digests]:
+            return f"{len(digests)} {kind}"
+    return str(description)[:100]

@@ -1,8 +1,11 @@
 """What evaluating a point means."""
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .reports import Failure
@@ -19,6 +22,7 @@ class Workload:
     keeps_parts = False  # whether `part` gives JSON data, to be stored
 
     def __init__(self, func: Callable[[Any], Any]) -> None:
+        _check_function(func)
         self.function: Callable[..., Any] = partial(_guarded, func)
 
     def tasks(self, number: int, point: Any) -> Sequence[tuple[Any, ...]]:
@@ -43,8 +47,26 @@ class Workload:
         return False
 
 
+def _check_function(func: Any) -> None:
+    if not callable(func):
+        raise ValueError(f"func must be callable; got {func!r}.")
+    try:
+        signature = inspect.signature(func, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may not say
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise ValueError(
+            f"func must take one argument, the point, which is an array or a dict; it takes "
+            f"{signature}. Wrap it, as in `lambda x: func(*x)` or `lambda x: func(**x)`."
+        ) from None
+
+
 def _guarded(func: Callable[[Any], Any], point: Any) -> Any:
     try:
         return func(point)
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}")
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{Path(frame.filename).name}, line {frame.lineno}"
+        return Failure(f"{type(error).__name__}: {error} ({place})")

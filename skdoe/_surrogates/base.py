@@ -117,7 +117,9 @@ class ProbabilisticSurrogate(Surrogate):
 
     _known: Array  # the known noise variance of each entry of y_train_
 
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.95) -> tuple[Array, Array]:
+    def predict_interval(
+        self, X: ArrayLike, confidence: float = 0.95, include_noise: bool = True
+    ) -> tuple[Array, Array]:
         """Predict an interval, calibrated on the leave-one-out residuals.
 
         The predicted standard deviation is multiplied by the factor that would have covered
@@ -128,13 +130,16 @@ class ProbabilisticSurrogate(Surrogate):
         ----------
         X : array-like of shape (m, n_features)
         confidence : float in (0, 1), default=0.95
+        include_noise : bool, default=True
+            As in :meth:`predict`: the interval is for a new observation if the noise was
+            estimated, and for the function itself if the noise was known or this is False.
 
         Returns
         -------
         lower, upper : ndarray of shape (m,) or (m, n_outputs)
         """
         check_number("confidence", confidence, 0, 1, strict=True)
-        mean, std = self.predict(X, return_std=True)
+        mean, std = self.predict(X, return_std=True, include_noise=include_noise)
         if not self._residuals:
             self._residuals.append(self._standardized_residuals())
         factors = [_interval_factor(z[np.isfinite(z)], confidence) for z in self._residuals[0].T]

@@ -6,6 +6,7 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process.kernels import Kernel
 
 from .._base.types import Array
@@ -15,7 +16,7 @@ from .formulation import Formulation, Options
 from .likelihood import JITTER, score
 from .local import LocalPosterior
 from .posterior import KrigingPosterior
-from .problem import UNIT_VARIANCE, Problem
+from .problem import UNIT_VARIANCE, Estimate, Problem
 from .sites import Rows, Sites
 from .trend import Trend
 
@@ -89,6 +90,7 @@ def fit_model(rows: Rows, trend: Trend, options: Options) -> Model:
     found, shortfall, widening = starts[0], 1.0, 1.0
     if options.optimize and is_informed:
         found = estimate(problem, starts, options.n_jobs)
+        _warn_of_tight_bounds(problem, found, variance)
         noisy = bool(found.nugget > 0 or sites.known.any())
         shortfall = optimism(len(found.theta), len(sites), noisy)
         if options.kernel is None and options.criterion == "map" and not noisy:
@@ -117,6 +119,22 @@ def optimism(n_parameters: int, n_rows: int, noisy: bool) -> float:
     empirical, from the test functions and real data in the benchmarks.
     """
     return 1 + (1 if noisy else 3) * min(n_parameters / n_rows, 0.5)
+
+
+def _warn_of_tight_bounds(problem: Problem, found: Estimate, variance: float) -> None:
+    """An idle input may rest on a bound. It is a fault only if the data's scale lies beyond."""
+    values, scales, bounds = found.theta, problem.prior[0], problem.bounds
+    if problem.variance_bounds[0] < problem.variance_bounds[1]:
+        values, scales = np.r_[values, np.log(found.variance)], np.r_[scales, np.log(variance)]
+        bounds = np.vstack([bounds, np.log(problem.variance_bounds)])
+    is_held = (np.abs(values[:, None] - bounds) < 0.05) & ((scales[:, None] - bounds) * [-1, 1] > 1)
+    if is_held.any():
+        warnings.warn(
+            "Some of the kernel's hyperparameters ended on bounds that exclude the scale of the "
+            "data, so the fit may be poor. Widen the bounds, scale X and y, or use kernel=None.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
 
 
 def warn_of_averaging(remedy: str) -> None:

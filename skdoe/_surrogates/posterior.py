@@ -90,6 +90,7 @@ class Process:
     trend: Trend
     variance: Any = 1.0
     nugget: float = 0.0
+    is_exact: bool = False  # whether new observations have no noise, even if the old ones do
 
     def system(self, X: Array, noise: Array | float, least_jitter: float) -> System:
         K = self.covariance(X)
@@ -116,7 +117,8 @@ class ProcessPosterior(Posterior):
 
     @cached_property
     def noise(self) -> Any:  # type: ignore[override]
-        typical = np.median(self.data_noise + self.process.covariance.white(self.X))
+        noises = self.data_noise + self.process.covariance.white(self.X)
+        typical = 0.0 if self.process.is_exact else np.median(noises)
         return self.process.scale(np.maximum(self.process.nugget, typical))
 
     @cached_property

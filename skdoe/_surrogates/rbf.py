@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from sklearn.preprocessing import minmax_scale
 
 from .._base.checks import check_count, check_number, check_option
 from .._base.parallel import small_solves
@@ -20,6 +23,7 @@ from .trend import Trend
 
 _POWERS = {"linear": 1, "thin_plate_spline": 2, "cubic": 3, "quintic": 5}
 _EXPONENTS = {"multiquadric": 0.5, "inverse_multiquadric": -0.5, "inverse_quadratic": -1.0}
+_NEAR, _STEEP = 1e-5, 300  # a distance and a slope, with X and y scaled to [0, 1]
 
 
 class RBFInterpolator(Surrogate):
@@ -116,6 +120,8 @@ class RBFInterpolator(Surrogate):
             warn_of_averaging("smoothing='auto'")
         sites = pooled[0]
         values = np.column_stack([s.y for s in pooled]).reshape(len(sites), *y.shape[1:])
+        if not (tune_smoothing or given.any()):
+            _warn_of_cliffs(sites.X, values)
         trend = Trend.polynomial(sites.X, self.degree_)
         warn_of_dropped_terms(trend)
         if self.neighbors is not None and self.neighbors < trend.mixing.shape[1]:
@@ -176,6 +182,20 @@ class RBFInterpolator(Surrogate):
         ]
         mean, variance = np.stack(columns, axis=-1).reshape(2, *self.y_train_.shape)
         return mean, variance
+
+
+def _warn_of_cliffs(X: Array, y: Array) -> None:
+    """An interpolant through two rows that all but coincide, yet disagree, swings wildly."""
+    Z, Y = (minmax_scale(np.reshape(A, (len(X), -1))) for A in (X, y))
+    i, j = KDTree(Z).query_pairs(_NEAR, output_type="ndarray").T
+    rises = np.abs(Y[i] - Y[j]).max(axis=1, initial=0.0)
+    if (rises > _STEEP * np.linalg.norm(Z[i] - Z[j], axis=1)).any():
+        warnings.warn(
+            "Some rows of X are nearly the same but differ in y, so the interpolant may swing far "
+            "from the data. To treat the differences as noise, use smoothing='auto'.",
+            UserWarning,
+            stacklevel=3,
+        )
 
 
 def _is_auto(value: Any) -> bool:

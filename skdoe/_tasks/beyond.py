@@ -50,7 +50,8 @@ def failure_probability(
         The law of the inputs. Marginals are independent. A dict has dicts as points.
     threshold : float
     failure : {"above", "below"}, default="above"
-        On which side of the threshold the output fails.
+        On which side of the threshold the output fails. An output that is clipped at the
+        threshold counts there as being on the side that was cut off.
     n_calls : int, default=100
         The budget.
     rtol : float, default=None
@@ -187,7 +188,7 @@ def invert(
     n_calls : int
         The budget.
     atol : float, default=None
-        Stop once the misfit is this small.
+        Stop once the misfit is this small. If it never is, ``success`` is False.
     candidates, constraints
         As in :class:`Optimizer`.
     batch_size, x0, y0, executor, timeout, callback, max_time, verbose
@@ -213,7 +214,10 @@ def invert(
     """
     options = _others(locals(), "target", "atol")
     enough = None if atol is None else check_number("atol", atol, 0)
-    return run(Inversion, acquisition=MisfitImprovement(target), target=enough, **options)
+    result = run(Inversion, acquisition=MisfitImprovement(target), target=enough, **options)
+    if enough is not None and result.misfit > enough:
+        result.update(success=False, message=f"{result.message} The misfit is still above atol.")
+    return result
 
 
 def _others(arguments: dict[str, Any], *names: str) -> dict[str, Any]:

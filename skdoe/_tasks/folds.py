@@ -100,7 +100,8 @@ class CrossValidation(Workload):
         for part in parts:
             if part["fit_error"] is not None:
                 return Failure(part["fit_error"].strip().splitlines()[-1])
-        return float(np.mean([self.objective(part["test_scores"]) for part in parts]))
+        mean = float(np.mean([self.objective(part["test_scores"]) for part in parts]))
+        return Failure("A score was NaN; see the scorer's warning.") if np.isnan(mean) else mean
 
     def finished(self, number: int, failure: Failure | None) -> bool:
         return self._started.pop(number).end()

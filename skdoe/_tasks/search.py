@@ -181,6 +181,12 @@ class EGOSearchCV(SearchBase):
         )
         scorer, n_iter = self._scorer(), self._check_space()
         self._check_metric(named_scorers(scorer))
+        if self.target_metric not in (None, self._metric):
+            warnings.warn(
+                f"target_metric is ignored, since refit={self.refit!r} names the metric.",
+                UserWarning,
+                stacklevel=2,
+            )
         X, y = indexable(X, y)
         fit_params, score_params, split_params = self._route(X, params)
         splits = self._split(X, y, split_params)
@@ -245,6 +251,11 @@ class EGOSearchCV(SearchBase):
 
     def _check_metric(self, scores: dict[str, Any] | None) -> None:
         if scores is None:
+            if not (self.target_metric in (None, "score", self.scoring) or callable(self.scoring)):
+                raise ValueError(
+                    f"target_metric={self.target_metric!r} chooses among several metrics, but "
+                    f"scoring is {self.scoring!r}. Give the metric as scoring instead."
+                )
             return
         self._check_refit(scores)
         if self.target_metric is not None and self.target_metric not in scores:

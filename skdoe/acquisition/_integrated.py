@@ -42,7 +42,7 @@ class ExcursionUncertainty(BuiltIn):
         check_option("failure", self.failure, ("above", "below"))
 
     def _prepare(self, context: Context) -> Score:
-        return _DoubtRemoved(context, self.threshold)
+        return _DoubtRemoved(context, float(context._to_model(np.array(self.threshold))))
 
 
 class _DoubtRemoved(Score):

@@ -195,7 +195,7 @@ class Adaptive(_LengthScaled):
     Parameters
     ----------
     domain : array-like of shape (n_features, 2)
-        The range over which each input is bent. Beyond it the bend goes on straight.
+        The range over which each input is bent. From half a range beyond it, it goes on straight.
     length_scale : array-like of shape (n_features,)
         In the units of the inputs, at the middle of the domain.
     stretch : array-like of shape (n_features,)

@@ -52,8 +52,9 @@ class Metric:
 class BentMetric(Metric):
     """Stretches one end of each input's range and shrinks the other, then scales.
 
-    With u the input mapped to [−½, ½], the bend is (exp(a u) − 1)/a, continued along its tangents
-    outside the range. theta holds the log length scales, then a for each column.
+    With u the input mapped to [−½, ½], the bend is (exp(a u) − 1)/a. It goes on along its tangents
+    from u = ±1: any nearer, and that kink in the curvature would be an error that the variance
+    does not know of. theta holds the log length scales, then a for each column.
     """
 
     center: Array
@@ -64,7 +65,7 @@ class BentMetric(Metric):
         rate = np.where(np.abs(self.theta[-d:]) < 1e-7, 1e-7, self.theta[-d:])
         scale = self.width * np.exp(-self.theta[:-d])[self.groups]
         u = (X - self.center) / self.width
-        inside = np.minimum(np.maximum(u, -0.5), 0.5)
+        inside = np.minimum(np.maximum(u, -1.0), 1.0)
         growth = np.expm1(rate * inside)
         tangent, bent, beyond = growth + 1, growth / rate, u - inside
         Z = (bent + tangent * beyond) * scale

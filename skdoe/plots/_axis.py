@@ -24,6 +24,7 @@ class Axis:
     entry: int
     dimension: Dimension
     codes: Array
+    branch_names: Sequence[str] = ()
 
     @classmethod
     def of(cls, space: Space, entry: int, count: int, span: tuple[float, float] = (0, 1)) -> Axis:
@@ -31,12 +32,8 @@ class Axis:
         codes = dimension.quantile(
             np.linspace(*span, count if dimension.ordered else int(dimension.size))
         )
-        return cls(
-            space.label(entry),
-            entry,
-            dimension,
-            codes[np.sort(np.unique(codes, return_index=True)[1])],
-        )
+        codes = codes[np.sort(np.unique(codes, return_index=True)[1])]
+        return cls(space.label(entry), entry, dimension, codes, () if entry else _names(space))
 
     @property
     def is_categorical(self) -> bool:
@@ -51,7 +48,8 @@ class Axis:
         settings: dict[str, Any] = {"label": text(self.name)}
         if self.is_categorical:
             shown = self.codes[:: -(-len(self.codes) // _MOST_TICKS)]
-            labels = [text(self.dimension.value(code)) for code in shown]
+            values = map(self.dimension.value, shown)
+            labels = [text(self.branch_names[v] if self.branch_names else v) for v in values]
             is_crowded = which == "x" and sum(map(len, labels)) > 24
             style = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
             getattr(ax, f"set_{which}ticks")(shown, labels, **style)
@@ -69,6 +67,17 @@ class Axis:
                 values.max() > 20 * values.min() and np.median(values) < 0.25 * values.max()
             )
         return self.dimension.log
+
+
+def _names(space: Space) -> list[str]:
+    """Each branch by the fixed values that set it apart, or else by its position."""
+    shared = set.intersection(*(set(branch.values()) for branch in space.branches))
+    names = []
+    for position, branch in enumerate(space.branches):
+        own = [space.dimensions[i] for i in branch.values() if i not in {*shared, *space.free}]
+        values = [dimension.value(dimension.quantile(np.zeros(1))[0]) for dimension in own]
+        names.append(", ".join(map(str, values)) or str(position))
+    return names
 
 
 def entries(space: Space, parameters: Sequence[Any] | None) -> list[int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -23,8 +23,11 @@ class Slice:
         space = surrogate_of(result)._space
         codes, span = space.codes(list(result.x_iters)), (0.0, 1.0)
         center = space.decode(np.full((1, space.width), 0.5))[0]
-        if at is not None or result.get("x") is not None:
-            center = space.code(result.x if at is None else at)
+        if result.get("x") is not None:
+            center = space.code(result.x)
+        if isinstance(at, Mapping) and at.keys() < (rest := space.point(center)).keys():
+            at = rest | dict(at)
+        center = center if at is None else space.code(at)
         chosen = [i for i in entries(space, parameters) if i and not np.isnan(center[i])]
         if parameters is None:
             chosen = chosen[:2]
@@ -66,7 +69,8 @@ class SurrogateDisplay(Display):
     Attributes
     ----------
     mean, lower, upper, criterion : ndarray
-        On the grid. The band is two deviations wide on each side.
+        On the grid. The band is two deviations wide on each side. Along one parameter, a
+        logarithmic criterion is shown without its logarithm, relative to its peak.
     """
 
     def __init__(
@@ -90,7 +94,7 @@ class SurrogateDisplay(Display):
         parameters : one or two names, or positions in a box, default=None
             By default the first two that are free.
         at : point, default=None
-            The values of the other parameters. By default the best point, or else the centre.
+            Values for the other parameters. By default the best point's, or else the centre's.
         ax : matplotlib Axes or array of them, default=None
             There are two panels for one parameter, and three for two.
 
@@ -102,7 +106,10 @@ class SurrogateDisplay(Display):
         grid, surrogate = Slice(result, parameters, at), surrogate_of(result)
         mean, variance = surrogate._context.posterior.predict(grid.cube)
         middle, *ends = surrogate._warp.inverse(mean + np.outer([0, -2, 2], np.sqrt(variance)))
-        fields = middle, *np.sort(ends, axis=0), surrogate._criterion(grid.cube)
+        criterion, is_log = surrogate._criterion(grid.cube)
+        if is_log and len(grid.axes) == 1:
+            criterion = np.exp(criterion - criterion.max())
+        fields = middle, *np.sort(ends, axis=0), criterion
         return cls(grid, *(field.reshape(grid.shape) for field in fields)).plot(ax)
 
     def _layout(self) -> tuple[int, int]:
@@ -117,7 +124,9 @@ class SurrogateDisplay(Display):
                 "Criterion": self.criterion,
             }
             for ax, (title, values) in zip(axes, panels.items(), strict=True):
-                grid.paint(ax, values, title)
+                # A criterion falls without limit near the data, which would take all the colours.
+                floor = np.quantile(values, 0.3, method="lower") if title == "Criterion" else None
+                grid.paint(ax, values, title, vmin=floor)
                 ax.scatter(*(x[~failed] for x in grid.runs), c="w", edgecolors="k", s=16)
                 ax.scatter(*(x[failed] for x in grid.runs), c="r", marker="x", s=24)
             return
@@ -180,7 +189,9 @@ class FailureRegionDisplay(Display):
         grid, limit = Slice(result, parameters, at), result.probability_at
         title = "P = {:.3g}, between {:.3g} and {:.3g}".format(result.probability, *result.interval)
         probability = limit.chance(grid.cube).reshape(grid.shape)
-        return cls(grid, probability, limit.is_crossed(grid.values), title).plot(ax)
+        crossed = ~np.isnan(result.func_vals)
+        crossed[crossed] = limit.crossed
+        return cls(grid, probability, crossed, title).plot(ax)
 
     def _draw(self, axes: Any) -> None:
         ax, grid, runs = axes[0], self._grid, self._grid.runs

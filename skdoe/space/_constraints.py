@@ -15,6 +15,7 @@ from ._space import Space
 _POOL = 1024
 _ROUNDS = 40  # of rejection, before the feasible set is sought by optimisation
 _EQUAL = 1e-8  # how far an equality may be missed, relative to the constraint's range
+_ROUNDED = 1e-3
 _MARGIN = 1e-10  # how far inside an inequality the solver aims, so that rounding keeps it
 
 
@@ -72,11 +73,11 @@ class Constraints:
     def values(self, X: Array) -> Array:
         return np.hstack([np.empty((len(X), 0)), *self._blocks(X)])
 
-    def hold(self, X: Array) -> Array:
-        """Which of the points are feasible."""
+    def hold(self, X: Array, rounded: bool = False) -> Array:
+        """Which of the points are feasible. Those that may be `rounded` get some slack."""
         if not len(X):
             return np.zeros(0, dtype=bool)
-        values, slack = self.values(X), _EQUAL * self.scale * self.equal
+        values, slack = self.values(X), self.scale * (_ROUNDED if rounded else _EQUAL * self.equal)
         held = ((values >= self.lower - slack) & (values <= self.upper + slack)).all(axis=1)
         if self.predicates and held.any():
             points = self.space.points_at(X[held])

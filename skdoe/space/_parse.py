@@ -1,5 +1,6 @@
 """Reading the ways in which a space can be written."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -60,7 +61,23 @@ def _entry(entry: Any) -> Dimension:
         return _choices(entry.choices, may_be_ordered=False)
     if _is_distribution(entry):
         return _distribution(entry)
+    if isinstance(entry, tuple) and len(entry) in (2, 3) and all(map(is_number, entry[:2])):
+        _question_range(entry)
     return _choices(entry, may_be_ordered=True)
+
+
+def _question_range(entry: tuple[Any, ...]) -> None:
+    """In a dict a tuple is choices, though elsewhere it is a range."""
+    low, high, last = *entry[:2], entry[-1]
+    if isinstance(last, str) and last in ("uniform", "log-uniform"):
+        raise ValueError(f"write this range as Real({low}, {high}, log={last != 'uniform'})")
+    if len(entry) == 2 and low < high and float in (type(low), type(high)):
+        warnings.warn(
+            f"In a dict, ({low}, {high}) is two choices. For a range, write Real({low}, {high}); "
+            "for choices without this warning, use a list.",
+            UserWarning,
+            stacklevel=2,
+        )
 
 
 def _is_distribution(entry: Any) -> bool:
@@ -73,6 +90,8 @@ def _interval(spec: Real | Integer) -> Dimension:
         raise ValueError(f"its bounds must be finite numbers, got ({low!r}, {high!r})")
     if low > high:
         raise ValueError(f"its bounds ({low}, {high}) are reversed; give the lower one first")
+    if not isinstance(spec.log, bool | np.bool_):
+        raise ValueError(f"log must be True or False, got {spec.log!r}")
     if spec.log and low <= 0:
         raise ValueError(f"a log range needs a positive lower bound, got {low}")
     if isinstance(spec, Real):

@@ -244,10 +244,11 @@ class Space:
             outside = list(self.outside(code))
             if not outside:
                 return code
-        name, description = self.label(outside[0]), self.dimensions[outside[0]].describe()
+        entry = outside[0]
+        low, high = self.dimensions[entry].quantile(np.array([0.0, 1.0]))
         raise ValueError(
-            f"The point {point!r} is not in the space: {name!r} is {code[outside[0]]:g}, "
-            f"outside its range {description}."
+            f"The point {point!r} is not in the space: {self.label(entry)!r} is {code[entry]:g}, "
+            f"outside its range, whose values run from {low:g} to {high:g}."
         )
 
     def codes(self, points: Sequence[Any]) -> Array:
