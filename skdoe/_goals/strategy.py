@@ -20,19 +20,16 @@ from .basins import Basin, outside
 from .landscape import Landscape
 from .modelling import Memory
 
-# A step goes to the whole space, near the best point, to the rest, or near the rest's best point.
+# A step goes near the best point, near the rest's best point, to the rest, or to the whole space.
 _KINDS = "leader", "rival", "rest", "whole"
-_UNSOLVED = "whole", "leader"
-_UNSOLVED_BATCH = "whole", "leader"
-_SOLVED = "rest", "rival", "leader"
-_EXHAUSTED = "rest", "rival", "rest", "rival", "whole"
-_LEAST_BATCH = 4
+_FEW_INPUTS = 3  # with so few, each step in the best basin gains about a digit
 
 # Shares of the spread of the values.
 _SOLVED_GAIN = 3e-3
 _EXHAUSTED_GAIN = 1e-8
 _REOPENING_GAIN = 1.5e-2
 _REOPENING_DROP = 0.05
+_PROGRESS = 0.02
 
 
 @dataclass(eq=False)
@@ -59,18 +56,27 @@ class Strategy:
         self._remember()
 
     def moves(self, n: int) -> list[Move]:
-        cycle: tuple[str, ...]
-        if self.home is not None:
-            cycle = _SOLVED if self.home.gain > np.log(_EXHAUSTED_GAIN) else _EXHAUSTED
-        else:
-            cycle = _UNSOLVED_BATCH if n >= _LEAST_BATCH and self.leave_basins else _UNSOLVED
-        turn = self.memory.get("turn", 0)
+        cycle, turn = self._cycle(), self.memory.get("turn", 0)
         self.memory["turn"] = turn + n
         sizes = Counter(cycle[(turn + i) % len(cycle)] for i in range(n))
         return [self._move(kind, sizes[kind]) for kind in _KINDS if sizes[kind]]
 
+    def _cycle(self) -> tuple[str, ...]:
+        if self.home is None:
+            # The points that crowd a solved basin would only distort a new best point's model.
+            return "whole", "rival" if self.solved else "leader"
+        if self.home.gain < np.log(_EXHAUSTED_GAIN):
+            return "rest", "rival", "rest", "rival", "whole"
+        if len(self.whole.situation.region.space.free) <= _FEW_INPUTS:
+            return "leader", "rest", "leader", "rival"
+        return "rest", "rival", "rival" if self.memory.get("rival gains") else "leader"
+
     def _move(self, kind: str, size: int) -> Move:
         wide = self.rest if kind in ("rest", "rival") else self.whole
+        if kind == "rival":
+            least, before = (wide or self.whole).least, self.memory.get("rival least", -np.inf)
+            gains = least < before - _PROGRESS * self.spread
+            self.memory.update({"rival least": least, "rival gains": bool(gains)})
         if wide is None or kind in ("whole", "rest"):
             return Move(size, self.acquisition, (wide or self.whole).context)
         near = wide.trust_region(self.memory.setdefault(kind, {})) if self.trust_region else wide
@@ -79,9 +85,8 @@ class Strategy:
 
     @cached_property
     def rest(self) -> Landscape | None:
-        """The ground outside the solved basins and the best point's, if its data make a model."""
-        basins = [*self.solved] if self.home else [*self.solved, _basin_of(self.whole)]
-        allowed = partial(outside, basins, self.whole.model.posterior)
+        """The ground outside the solved basins, if its data make a model."""
+        allowed = partial(outside, list(self.solved), self.whole.model.posterior)
         rest = self.whole.situation.only(allowed(self.whole.situation.X))
         if len(rest.X) < 3 or not np.ptp(rest.Y[:, 0]) or not rest.is_feasible.any():
             return None
