@@ -11,7 +11,7 @@ import numpy as np
 from .._base.types import Array
 from ..acquisition import Context, ExpectedImprovement
 from .base import Situation
-from .modelling import Memory, fits_a_quadratic
+from .modelling import Memory, trend_terms
 from .objective import ObjectiveModel
 
 _LONGEST = 2.0  # an input with a longer length scale does not stretch the region further
@@ -75,7 +75,7 @@ class Landscape:
         radius = np.maximum(radius, space.least_radius)
 
         local, near = self, situation.only(np.sort(order[: 6 * d + 12]))
-        differs = len(near.X) < len(situation.X) or fits_a_quadratic(space, len(near.X))
+        differs = len(near.X) < len(situation.X) or trend_terms(space, len(near.X), True) > 1
         is_wanted = self.model.regressor is None and not is_noisy and len(situation.X) > _FEW
         if differs and is_wanted and np.ptp(near.Y[:, 0]):
             extent = np.where(space.ordered, np.maximum(np.ptp(near.X, axis=0), radius), 1.0)

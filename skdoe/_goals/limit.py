@@ -16,7 +16,7 @@ from ..space._random import to_cube
 from ..space._space import Space
 from .base import Situation
 from .censoring import Censored, krige_censored
-from .modelling import Memory, Modeler
+from .modelling import Memory, Modeler, log_jacobian
 from .rare_events import adapt
 from .warping import Warp
 
@@ -99,7 +99,7 @@ def _likeliest(
     for name, warp in _warps(y, threshold):
         warp = warp.standardizing(y)
         fit = modeler.krige_anew(X, warp(y), np.zeros(len(y)), memory.setdefault(name, {}))
-        value = fit.value_before(warp) + _WARP_EVIDENCE * abs(warp.side)
+        value = fit.estimate.value + log_jacobian(warp, y) + _WARP_EVIDENCE * abs(warp.side)
         rivals.append((value, fit, warp))
     fit, warp = min(rivals, key=lambda rival: rival[0])[1:]
     return fit.posterior(), warp

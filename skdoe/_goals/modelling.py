@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._surrogates.descent import descend
+from .._surrogates.descent import quasi_newton
 from .._surrogates.outputs import Components, Stacked
 from .._surrogates.posterior import Posterior, ProcessPosterior
 from .._surrogates.problem import UNIT_VARIANCE, Estimate, Problem
@@ -27,7 +27,7 @@ Memory = dict[str, Any]  # JSON data that carry over from step to step, and are 
 _NUGGET_BOUNDS = (1e-12, 10.0)
 _MOST_SITES = 200  # hyperparameters are estimated on at most this many
 _LENGTH_LOG_SD = 1.1  # tighter than a regressor's prior, since the data are few
-_EVALUATIONS = 12  # of the likelihood, from a warm start
+_STEPS, _TOLERANCE = 20, 0.05  # of a descent; the second in log likelihood
 _NOISE_EVIDENCE = 1.0  # in log likelihood. Low, since chasing noise costs more than smoothing
 _MOST_OUTPUTS = 8  # more are modelled through their principal components
 
@@ -44,12 +44,6 @@ class Fit(NamedTuple):
     def with_data(self, y: Array, known: Array) -> Fit:
         sites = Sites.single(self.problem.sites.X, y, known)
         return self._replace(problem=replace(self.problem, sites=sites))
-
-    def value_before(self, warp: Warp) -> float:
-        """Minus the log likelihood of the values that were warped into the data."""
-        sites = self.problem.sites
-        freedom = min(len(sites), _MOST_SITES) - self.problem.trend.mixing.shape[1]
-        return self.estimate.value + freedom * np.log(warp.stretch(sites.y)).mean()
 
     def lengths(self) -> Array:
         """The length scale of each column of the cube."""
@@ -87,12 +81,12 @@ class Modeler:
         known: Array,
         memory: Memory,
         extent: Array | None = None,
-        is_stale: bool = False,
+        to_beat: float = np.inf,
     ) -> Fit:
         """Fit the built-in model to values of about unit size, starting from the fit in `memory`.
 
-        `extent` is that of each column, if the data fill only a part of the cube. `is_stale` says
-        that the remembered fit is some steps old.
+        `extent` is that of each column, if the data fill only a part of the cube. A fit that
+        cannot get its criterion below `to_beat` is cut short.
         """
         covariance, prior = self._kernel(extent)
         options: dict[str, Any] = {}
@@ -104,24 +98,24 @@ class Modeler:
         if self.noise == "estimate" or (self.noise == "auto" and not known.any()):
             options["nugget_bounds"] = _NUGGET_BOUNDS
         bounds = prior[0][:, None] + np.minimum(5 * prior[1], 12)[:, None] * [-1, 1]
-        is_quadratic = extent is not None and fits_a_quadratic(self.space, len(X))
+        is_quadratic = trend_terms(self.space, len(X), extent is not None) > 1
         problem = Problem(
             covariance,
             bounds,
             prior,
             Sites.single(X, y, known),
             Trend.polynomial(X, 2 if is_quadratic else 0),
-            tolerance=0.05,
+            tolerance=_TOLERANCE,
             **options,
         )
         start = Estimate(prior[0], 1e-3)
-        if is_warm := len(memory.get("theta", ())) == len(start.theta):
+        if len(memory.get("theta", ())) == len(start.theta):
             start = Estimate(np.array(memory["theta"]), memory["nugget"])
 
         thinned = _thinned(problem)
         if start.nugget == 0 and self.noise == "auto":
             thinned = thinned.without_nugget()
-        found = descend(thinned, start, _EVALUATIONS * (1 if is_warm and not is_stale else 2))
+        found = _descend(thinned, start, to_beat, memory)
         if found.nugget > 0 and self.noise == "auto":
             exact = thinned.without_nugget().attempt(found.theta, 0.0)[0]
             found = found._replace(value=found.value + _NOISE_EVIDENCE)
@@ -132,9 +126,10 @@ class Modeler:
     def krige_anew(self, X: Array, y: Array, known: Array, memory: Memory) -> Fit:
         """As `krige`, but now and then from a cold start too, in case the warm one is stuck."""
         fit = self.krige(X, y, known, memory)
+        value = fit.estimate.value
         if len(X) < 30 or len(X) % 8 == 0:
             cold: Memory = {}
-            if (rival := self.krige(X, y, known, cold)).estimate.value < fit.estimate.value:
+            if (rival := self.krige(X, y, known, cold, None, value)).estimate.value < value:
                 memory.update(cold)
                 return rival
         return fit
@@ -168,10 +163,28 @@ class Modeler:
         return replace(self, guest=None, noise="auto")
 
 
-def fits_a_quadratic(space: Space, n: int) -> bool:
-    """Whether n local points can afford a quadratic trend, which finds slanted valleys."""
-    n_terms = (space.width + 1) * (space.width + 2) / 2
-    return bool(space.ordered.all() and 1.3 * n_terms + 3 <= min(n, _MOST_SITES))
+def _descend(problem: Problem, start: Estimate, to_beat: float, memory: Memory) -> Estimate:
+    """The Hessian changes little from step to step, so it is remembered too, slowly fading."""
+    B = np.diag(np.append(problem.prior[1] ** -2.0, 0.0) + 2.0)  # the last entry is the nugget's
+    used = slice(len(start.theta) + problem.has_free_nugget)
+    hessian = B[used, used].copy()
+    if len(memory.get("hessian", ())) == len(B):
+        hessian += 0.9 * (np.array(memory["hessian"]) - B)[used, used]
+    found, B[used, used] = quasi_newton(problem, start, hessian, _STEPS, to_beat)
+    memory["hessian"] = B.tolist()
+    return found
+
+
+def log_jacobian(warp: Warp, y: Array, n_terms: int = 1) -> float:
+    """What turns the criterion of a fit to the warped values into one of the values themselves."""
+    return (min(len(y), _MOST_SITES) - n_terms) * np.log(warp.stretch(warp(y))).mean()
+
+
+def trend_terms(space: Space, n: int, is_local: bool) -> int:
+    """A constant; or a quadratic, which finds slanted valleys, if n local points can afford one."""
+    count = (space.width + 1) * (space.width + 2) // 2
+    is_affordable = space.ordered.all() and 1.3 * count + 3 <= min(n, _MOST_SITES)
+    return count if is_local and is_affordable else 1
 
 
 def _thinned(problem: Problem) -> Problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import insort
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from .._surrogates.views import Rescaled
 from .base import Situation
-from .modelling import Fit, Memory, Modeler
+from .modelling import Fit, Memory, Modeler, log_jacobian, trend_terms
 from .warping import Warp, penalty_cap
 
 _GAPS = (-0.1, -1.0, 0.0, 1.0, 0.1, 0.01)  # see Warp.of; neighbours in this order are alike
@@ -54,16 +55,21 @@ class Objective:
         fits = memory.setdefault("fits", {})
         current = memory.get("warp", _PLAIN) if may_warp else _PLAIN
 
-        def candidate(choice: int, is_cold: bool) -> _Candidate:
-            warp = Warp.of(y, self.sign, _GAPS[choice], cap)
-            z, own = warp(y), {} if is_cold else dict(fits.get(str(choice), {}))
-            fit = modeler.krige(X, z, known / warp.scale**2, own, extent, choice != current)
-            value = fit.value_before(warp) + _HANDICAPS[int(warp.side)]
-            return _Candidate(value, choice, warp, fit, own)
+        n_terms = trend_terms(modeler.space, len(X), extent is not None)
 
-        rivals = [(current, False), *_challengers(current, len(X), may_warp, memory)]
-        ranked = sorted((candidate(*rival) for rival in rivals), key=lambda c: c.value)
-        fits.update({str(c.choice): c.memory for c in reversed(ranked)})
+        def candidate(choice: int, is_cold: bool, to_beat: float) -> _Candidate:
+            warp = Warp.of(y, self.sign, _GAPS[choice], cap)
+            extra = log_jacobian(warp, y, n_terms) + _HANDICAPS[int(warp.side)]
+            own = {} if is_cold else fits.get(str(choice), {}) | memory.get("shared", {})
+            fit = modeler.krige(X, warp(y), known / warp.scale**2, own, extent, to_beat - extra)
+            return _Candidate(fit.estimate.value + extra, choice, warp, fit, own)
+
+        ranked = [candidate(current, False, np.inf)]
+        for challenger in _challengers(current, len(X), may_warp, memory):
+            insort(ranked, candidate(*challenger, ranked[0].value), key=lambda c: c.value)
+        for each in reversed(ranked):  # the warps share the winner's Hessian, which is large
+            memory["shared"] = {"hessian": each.memory.pop("hessian")}
+            fits[str(each.choice)] = each.memory
         best = ranked[0]
         memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
 

@@ -8,6 +8,7 @@ from .problem import Estimate, Problem
 
 _NEWTON_STEPS = 6
 _LONGEST_STEP = 1.5
+_HOPE = 5.0
 _DIFFERENCE = 0.02
 _LEAST_CURVATURE = 3.0
 
@@ -48,13 +49,25 @@ def refine(problem: Problem, coarse: Problem, start: Estimate) -> Estimate:
     The curvature is measured on those rows, where it is cheap. That gets in six steps about as
     far as `descend`, which has to learn it, gets in thirty.
     """
+    curvature = _curvature(coarse, _coordinates(problem, start)[0])
+    more_rows = min(len(problem.sites) / len(coarse.sites), 30)
+    return quasi_newton(problem, start, more_rows * curvature, _NEWTON_STEPS)[0]
+
+
+def quasi_newton(
+    problem: Problem, start: Estimate, B: Array, steps: int, to_beat: float = np.inf
+) -> tuple[Estimate, Array]:
+    """Take BFGS steps from a guess B at the Hessian. Return the best point and the last guess.
+
+    It gives up once even many times the gain that it foresees would not reach `to_beat`.
+    """
     x, bounds = _coordinates(problem, start)
-    B = _curvature(coarse, x) * min(len(problem.sites) / len(coarse.sites), 30)
     (best, slope), reach = _probe(problem, x), _LONGEST_STEP
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         free, step = np.where(slope > 0, x > bounds[:, 0], x < bounds[:, 1]), np.zeros_like(x)
         step[free] = -np.linalg.solve(B[np.ix_(free, free)], slope[free])
-        if -slope @ step < problem.tolerance:
+        foreseen = -slope @ step
+        if foreseen < problem.tolerance or best.value - _HOPE * (foreseen + 1) > to_beat:
             break
         step = np.clip(x + step * min(1, reach / np.abs(step).max()), *bounds.T) - x
         found, gradient = _probe(problem, x + step)
@@ -63,7 +76,7 @@ def refine(problem: Problem, coarse: Problem, start: Estimate) -> Estimate:
             x, best, slope = x + step, found, gradient
         else:
             reach = np.abs(step).max() / 2
-    return best
+    return best, B
 
 
 def _curvature(problem: Problem, x: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -30,13 +31,17 @@ class Polynomial:
         return cls(terms, (low + high) / 2, np.where(high > low, high - low, 1.0))
 
     def __call__(self, X: Array) -> Array:
-        P = np.ones((len(X), len(self.terms)))
-        if len(self.terms) > 1:
-            Z = (X - self.center) / self.width
-            for column, term in zip(P.T, self.terms, strict=True):
-                for j in term:
-                    column *= Z[:, j]
-        return P
+        if len(self.terms) <= 1:
+            return np.ones((len(X), len(self.terms)))
+        Z = np.ones((len(X), X.shape[1] + 1))
+        Z[:, :-1] = (X - self.center) / self.width
+        return Z[:, self._factors].prod(axis=1)
+
+    @cached_property
+    def _factors(self) -> Array:
+        """For each term, a column of its inputs, padded with the position of a column of ones."""
+        degree = len(self.terms[-1])
+        return np.transpose([term + (-1,) * (degree - len(term)) for term in self.terms])
 
     def expand(self, coefficients: Array) -> Array:
         """The coefficients of the same polynomial in the raw inputs."""
@@ -61,21 +66,23 @@ class Trend:
     def fit(cls, basis: Callable[[Array], Array], X: Array, most: int) -> Trend:
         """Keep, from left to right, at most `most` columns that add something."""
         P = basis(X)
-        mixing, kept = np.zeros((P.shape[1], 0)), np.zeros((len(X), 0))
-        for j, column in enumerate(P.T):
-            recipe, rest = np.eye(P.shape[1])[j], column
+        mixing, kept, count = np.zeros((P.shape[1],) * 2), np.zeros_like(P), 0
+        for recipe, column in zip(np.eye(P.shape[1]), P.T, strict=True):
+            rest = column
             for _ in range(2):  # Gram-Schmidt needs a second pass to be accurate
-                overlap = kept.T @ rest
+                overlap = rest @ kept
                 recipe, rest = recipe - mixing @ overlap, rest - kept @ overlap
-            norm = np.linalg.norm(rest)
-            if norm > 1e-9 * np.linalg.norm(column) and kept.shape[1] < most:
-                mixing = np.column_stack([mixing, recipe / norm])
-                kept = np.column_stack([kept, rest / norm])
-        return cls(basis, mixing, difference_step(X))
+            norm = np.sqrt(rest @ rest)
+            if norm > 1e-9 * np.sqrt(column @ column) and count < most:
+                mixing[:, count], kept[:, count], count = recipe / norm, rest / norm, count + 1
+        return cls(basis, mixing[:, :count], difference_step(X))
 
     @classmethod
     def polynomial(cls, X: Array, degree: int) -> Trend:
-        return cls.fit(Polynomial.on(X, degree), X, len(X))
+        basis = Polynomial.on(X, degree)
+        if degree == 0:
+            return cls(basis, np.full((1, 1), len(X) ** -0.5), difference_step(X))
+        return cls.fit(basis, X, len(X))
 
     @property
     def n_dropped(self) -> int:
