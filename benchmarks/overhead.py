@@ -25,6 +25,7 @@ ASKS = {
     "KrigingBeliever, 50": (50, {}),
     "TwoStepLookahead(4)": (1, {"acquisition": TwoStepLookahead(4)}),
     "MinimizerEntropy": (1, {"acquisition": MinimizerEntropy()}),
+    "MinimizerEntropy, 4096 paths": (1, {"acquisition": MinimizerEntropy(n_paths=4096)}),
     "BestOfBatches, 10": (10, {"batch": BestOfBatches()}),
     "QExpectedImprovement, 10": (10, {"batch": QExpectedImprovement()}),
 }
@@ -55,7 +56,7 @@ def ask_time(size, options, n_jobs, seed):
 
 
 def two_jobs(names, repeats):
-    ask_time(*ASKS["MinimizerEntropy"], 2, 0)  # starts the workers
+    ask_time(*ASKS["BestOfBatches, 10"], 2, 0)  # starts the workers
     times = [
         [[ask_time(*ASKS[name], n_jobs, seed) for n_jobs in (1, 2)] for seed in range(repeats)]
         for name in names

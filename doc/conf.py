@@ -18,7 +18,7 @@ html_theme = "furo"
 autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
-    "inherited-members": "BaseEstimator,Kernel,BaseSearchCV,RegressorMixin",
+    "inherited-members": "BaseEstimator,Kernel,BaseSearchCV,RegressorMixin,_MetadataRequester",
 }
 numpydoc_show_class_members = False
 
@@ -30,3 +30,12 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def skip_routing(app, what, name, obj, skip, options):
+    """scikit-learn generates these methods, and their text links into its own manual."""
+    return True if name.endswith(("_request", "_routing")) else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_routing)

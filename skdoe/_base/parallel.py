@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
@@ -71,6 +72,17 @@ def spread(func: Callable[[Any], T], items: Sequence[Any], n_jobs: int | None) -
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         return [func(item) for item in items]
     return list(Parallel(n_jobs=n_jobs)(delayed(_on_one_thread)(func, item) for item in items))
+
+
+def spread_evenly(func: Callable[[Any], T], items: Sequence[Any], n_jobs: int | None) -> list[T]:
+    """As `spread`, for many small items: each worker gets one share of them."""
+    size = -(-len(items) // effective_n_jobs(n_jobs)) or 1
+    shares = [items[start : start + size] for start in range(0, len(items), size)]
+    return list(chain(*spread(partial(_each, func), shares, n_jobs)))
+
+
+def _each(func: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    return [func(item) for item in items]
 
 
 def _on_one_thread(func: Callable[[Any], T], item: Any) -> T:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,22 +24,25 @@ class Basin:
     value: float
     gain: float = 0.0
 
-    def holds(self, X: Array, posterior: Posterior) -> Array:
-        """Whether each point is near the bottom, with no ridge on the straight way there."""
-        offsets = np.subtract(self.bottom, X)
-        distances = np.linalg.norm(offsets / np.minimum(self.lengths, 1.0), axis=1)
-        inside = distances < _REACH
-        if (doubtful := inside & (distances > _CORE)).any():
-            paths = X[doubtful] + _PATH * offsets[doubtful]
-            heights = posterior.mean(paths.reshape(-1, X.shape[1])).reshape(len(_PATH), -1)
-            inside[doubtful] = (heights - np.minimum.accumulate(heights)).max(axis=0) < _RIDGE
-        return inside
+
+def locate(basins: Sequence[Basin], posterior: Posterior, X: Array) -> Array:
+    """The position of each point's basin, or −1 for none.
+
+    A point belongs to the nearest bottom, if there is no ridge on the straight way there.
+    """
+    if not basins:
+        return np.full(len(X), -1)
+    offsets = np.array([basin.bottom for basin in basins]) - X[:, None]
+    distances = np.linalg.norm(offsets / np.minimum([b.lengths for b in basins], 1.0), axis=2)
+    nearest, rows = distances.argmin(axis=1), np.arange(len(X))
+    offsets, distances = offsets[rows, nearest], distances[rows, nearest]
+    inside = distances < _REACH
+    if (doubtful := inside & (distances > _CORE)).any():
+        paths = X[doubtful] + _PATH * offsets[doubtful]
+        heights = posterior.mean(paths.reshape(-1, X.shape[1])).reshape(len(_PATH), -1)
+        inside[doubtful] = (heights - np.minimum.accumulate(heights)).max(axis=0) < _RIDGE
+    return np.where(inside, nearest, -1)
 
 
-def outside(basins: Iterable[Basin], posterior: Posterior, X: Array) -> Array:
-    """Whether each point lies in none of the basins."""
-    free = np.ones(len(X), dtype=bool)
-    for basin in basins:
-        if free.any():
-            free[free] = ~basin.holds(X[free], posterior)
-    return free
+def outside(basins: Sequence[Basin], posterior: Posterior, X: Array) -> Array:
+    return locate(basins, posterior, X) < 0

@@ -64,14 +64,17 @@ class Objective:
             fit = modeler.krige(X, warp(y), known / warp.scale**2, own, extent, to_beat - extra)
             return _Candidate(fit.estimate.value + extra, choice, warp, fit, own)
 
-        ranked = [candidate(current, False, np.inf)]
-        for challenger in _challengers(current, len(X), may_warp, memory):
+        # A few more points among very many change the best model too little to search for it.
+        is_due = extent is not None or abs(len(X) - memory.get("n", 0)) >= len(X) // 50
+        ranked = [candidate(current, False, np.inf if is_due else -np.inf)]
+        for challenger in _challengers(current, len(X), may_warp, memory) if is_due else ():
             insort(ranked, candidate(*challenger, ranked[0].value), key=lambda c: c.value)
         for each in reversed(ranked):  # the warps share the winner's Hessian, which is large
             memory["shared"] = {"hessian": each.memory.pop("hessian")}
             fits[str(each.choice)] = each.memory
         best = ranked[0]
-        memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
+        if is_due:
+            memory.update(warp=best.choice, turn=memory.get("turn", 0) + 1, n=len(X))
 
         warp, z = best.warp, best.warp(y)
         posterior: Posterior
@@ -90,7 +93,7 @@ class Objective:
 def _challengers(current: int, n: int, may_warp: bool, memory: Memory) -> list[tuple[int, bool]]:
     """The warps to try beside the current one, and whether each starts cold."""
     turn = memory.get("turn", 0)
-    if not turn or n > memory.get("n", 0) + 3:  # much has changed
+    if not turn or n > 1.02 * memory.get("n", 0) + 3:  # much has changed
         return [(c, True) for c in (range(_PLAIN % 2, len(_GAPS), 2) if may_warp else [_PLAIN])]
     if turn % 2:
         return []

@@ -16,7 +16,7 @@ import numpy as np
 from .._base.types import Array
 from ..acquisition import Acquisition
 from .base import Move
-from .basins import Basin, outside
+from .basins import Basin, locate, outside
 from .landscape import Landscape
 from .modelling import Memory
 
@@ -45,14 +45,14 @@ class Strategy:
 
     def __post_init__(self) -> None:
         self.spread = self.whole.spread(self.n_initial)
-        self.solved: list[Basin] = []
+        self.solved = [Basin(**fields) for fields in self.memory.get("basins", ())]
         self.home: Basin | None = None  # the solved basin that holds the best point
-        for basin in (Basin(**fields) for fields in self.memory.get("basins", ())):
-            if basin.holds(self.whole.bottom[None], self.whole.model.posterior)[0]:
-                if self.whole.least < basin.value - _REOPENING_DROP * self.spread:
-                    continue
-                self.home = basin
-            self.solved.append(basin)
+        posterior, bottom = self.whole.model.posterior, self.whole.bottom[None]
+        while self.home is None and (i := locate(self.solved, posterior, bottom)[0]) >= 0:
+            if self.whole.least < self.solved[i].value - _REOPENING_DROP * self.spread:
+                del self.solved[i]
+            else:
+                self.home = self.solved[i]
         self._remember()
 
     def moves(self, n: int) -> list[Move]:

@@ -88,7 +88,7 @@ class _EntropyFall(Score):
 
     def __call__(self, X: Array) -> Array:
         shifts = influence(self.paths.posterior, X, self.paths.points)
-        after = [self.weights @ _entropies(self.paths.given(shift, self.nodes)) for shift in shifts]
+        after = [self.weights @ _entropies(paths) for paths in self.paths.given(shifts, self.nodes)]
         return self.entropy - np.array(after)
 
 

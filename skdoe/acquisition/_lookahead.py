@@ -71,9 +71,12 @@ class _Lookahead(Score):
         mean, variance = self.posterior.predict(X)
         spread = variance / np.sqrt(variance + self.posterior.noise + LEAST_VARIANCE)
         bests = np.minimum(self.best, mean[:, None] + spread[:, None] * self.nodes)
-        tail = self._best_single if self.later == 1 else self._best_batch
         shifts = influence(self.posterior, X, self.points)
-        later = [self.weights @ tail(*pair) for pair in zip(shifts, bests, strict=True)]
+        if self.later == 1:
+            tails = map(self._best_single, shifts, bests)
+        else:
+            tails = map(self._best_batch, self.paths.given(shifts, self.nodes), bests)
+        later = [self.weights @ tail for tail in tails]
         return np.logaddexp(self.now(X), np.log(np.add(later, 1e-300)))
 
     def _best_single(self, shift: Array, bests: Array) -> Array:
@@ -81,11 +84,10 @@ class _Lookahead(Score):
         mean = self.mean + self.nodes[:, None] * shift
         return expected_improvement(bests[:, None], mean, std).max(axis=1)
 
-    def _best_batch(self, shift: Array, bests: Array) -> Array:
+    def _best_batch(self, paths: Array, bests: Array) -> Array:
         """The q-EI of a batch built greedily on the sample paths, at each node."""
-        gains = bests[:, None, None] - self.paths.given(shift, self.nodes)
-        reached = np.zeros((*gains.shape[:2], 1))
+        reached = np.broadcast_to(bests[:, None, None], (*paths.shape[:2], 1))
         for _ in range(self.later):
-            choice = np.maximum(gains, reached).sum(axis=1).argmax(axis=1)
-            reached = np.maximum(reached, np.take_along_axis(gains, choice[:, None, None], axis=2))
-        return reached.mean(axis=(1, 2))
+            choice = np.minimum(paths, reached, out=paths).sum(axis=1).argmin(axis=1)
+            reached = np.take_along_axis(paths, choice[:, None, None], axis=2)
+        return bests - reached.mean(axis=(1, 2))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import Delaunay, QhullError
 from scipy.spatial.distance import cdist
 
-from .._base.parallel import spread
+from .._base.parallel import spread_evenly
 from .._base.types import Array
 from ..space._region import Region
 from ._score import Score
@@ -16,7 +18,8 @@ _SPREAD, _NEARBY = 512, 256  # guesses over the region, and around the anchor
 _STARTS = 5
 _COSTLY_SHARE = 4  # a costly score gets this many times fewer guesses
 _SHORTLIST = 512
-_CHUNKS = 4  # fixed, so that rounding does not depend on the number of workers
+_WORTH_SENDING = 0.06  # seconds of work; a round trip to the workers takes a few hundredths
+_CHUNK = 32  # points; fixed, so that rounding does not depend on the number of workers
 
 
 def maximize(
@@ -99,6 +102,7 @@ class _Found:
 
     def __init__(self, score: Score, region: Region, X: Array, n_jobs: int | None) -> None:
         self.score, self.region, self.n_jobs = score, region, n_jobs
+        self.seconds_each: float | None = None
         self.X, self.values, self.met_a_wall = X, self._scores(X), False
         if not np.isfinite(self.values).any():
             raise ValueError("The acquisition gave no finite score.")
@@ -108,11 +112,19 @@ class _Found:
         return self.X[self.values.argmax()]
 
     def _scores(self, X: Array) -> Array:
-        if self.score.is_costly and len(X) >= 16 * _CHUNKS:
-            values = np.concatenate(spread(self.score, np.array_split(X, _CHUNKS), self.n_jobs))
-        else:
-            values = self.score(X)
+        values = self._costly_scores(X) if self.score.is_costly else self.score(X)
         return np.where(np.isnan(values), -np.inf, values)
+
+    def _costly_scores(self, X: Array) -> Array:
+        """A few points are timed here first, so that quick work never leaves this process."""
+        first = []
+        if self.seconds_each is None:
+            start = time.perf_counter()
+            first, X = [self.score(X[:4])], X[4:]
+            self.seconds_each = (time.perf_counter() - start) / 4
+        n_jobs = self.n_jobs if self.seconds_each * len(X) > _WORTH_SENDING else 1
+        chunks = np.array_split(X, -(-len(X) // _CHUNK)) if len(X) else []
+        return np.concatenate(first + spread_evenly(self.score, chunks, n_jobs))
 
     def add(self, X: Array) -> int:
         """Score those of the points that the region admits, and return their number."""

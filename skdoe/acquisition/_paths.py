@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
@@ -63,13 +65,17 @@ class Paths:
         self._own, self._shared = normals[:, 0], normals[:, 1:]
         self.values = posterior.mean(points) + self._shared @ (self._whitening * sizes[kept]).T
 
-    def given(self, shift: Array, surprises: Array) -> Array:
-        """The paths after an observation with `influence` shift, one set for each surprise.
+    def given(self, shifts: Array, surprises: Array) -> Iterator[Array]:
+        """For each `influence` of an observation, the paths after it: one set for each surprise.
 
         Each path implies a value for that observation; kriging the difference from the actual
-        one conditions the path, without drawing again.
+        one conditions the path, without drawing again. The arrays are reused throughout, since
+        fetching fresh memory would take longer than filling it.
         """
-        loading = shift @ self._whitening
-        loading /= max(1.0, np.linalg.norm(loading))
-        implied = self._shared @ loading + self._own * np.sqrt(max(1 - loading @ loading, 0.0))
-        return self.values + (surprises[:, None] - implied)[..., None] * shift
+        paths, rest = np.empty((len(surprises), *self.values.shape)), np.empty_like(self.values)
+        for shift in shifts:
+            loading = shift @ self._whitening
+            loading /= max(1.0, np.linalg.norm(loading))
+            implied = self._shared @ loading + self._own * np.sqrt(max(1 - loading @ loading, 0.0))
+            np.subtract(self.values, np.outer(implied, shift, out=rest), out=rest)
+            yield np.add(rest, surprises[:, None, None] * shift, out=paths)
