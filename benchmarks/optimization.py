@@ -50,5 +50,5 @@ def report(results):
 
 if __name__ == "__main__":
     quick = ["two_sines", "branin", "constrained2"]
-    benchmark = Benchmark(measure, OPTIMIZERS, list(PROBLEMS), quick, 5, cache="optimization")
+    benchmark = Benchmark(measure, OPTIMIZERS, list(PROBLEMS), quick, 10, cache="optimization")
     report(benchmark.run(benchmark.parse(__doc__)))

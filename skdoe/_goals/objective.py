@@ -17,7 +17,7 @@ from .warping import Warp, penalty_cap
 
 _GAPS = (-0.1, -1.0, 0.0, 1.0, 0.1, 0.01)  # see Warp.of; neighbours in this order are alike
 _PLAIN = _GAPS.index(0.0)
-_HANDICAPS = {-1: 3.0, 0: 0.0, 1: 2.0}  # the log evidence that a warp needs, by its side
+_HANDICAPS = {-1: 4.0, 0: 0.0, 1: 2.0}  # the log evidence that a warp needs, by its side
 _CHALLENGES = (1, -1, 0, 2, -2)  # steps along the gaps; 0 is the same warp from a cold start
 
 

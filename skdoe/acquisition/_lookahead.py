@@ -90,4 +90,4 @@ class _Lookahead(Score):
         for _ in range(self.later):
             choice = np.minimum(paths, reached, out=paths).sum(axis=1).argmin(axis=1)
             reached = np.take_along_axis(paths, choice[:, None, None], axis=2)
-        return bests - reached.mean(axis=(1, 2))
+        return (bests[:, None, None] - reached).mean(axis=(1, 2))
