@@ -14,6 +14,7 @@ from skdoe.testfunctions import two_sines
 optimizer = Optimizer(
     two_sines.bounds,
     n_initial=5,
+    noise=0,
     warp=False,
     trust_region=False,
     leave_basins=False,
