@@ -13,6 +13,7 @@ from skdoe._surrogates.views import Rescaled
 from skdoe.acquisition._improvement import Uncertainty, log_expected_improvement
 from skdoe.acquisition._maximize import delaunay_centers, maximize
 from skdoe.acquisition._score import Plain, Total
+from skdoe.designs import full_factorial
 from skdoe.space._parse import parse_space
 from skdoe.space._region import Region
 
@@ -265,3 +266,15 @@ def test_delaunay_starts_are_the_centres_of_the_gaps():
     taken = np.array([[0, 0], [0, 1], [1, 0], [1, 1], [0.5, 0.5]])
     centers = delaunay_centers(Region.of(parse_space([(0, 1)] * 2)).without(taken))
     assert_allclose(sorted(np.round(6 * centers).tolist()), [[1, 3], [3, 1], [3, 5], [5, 3]])
+
+
+def test_the_best_of_a_very_long_list_is_found_from_a_sample():
+    grid, sizes = full_factorial(35, 3), []
+
+    def closeness(cube):
+        sizes.append(len(cube))
+        return -np.sum((cube - grid[12345]) ** 2, axis=1)
+
+    region = Region.of(parse_space([(0, 1)] * 3), candidates=grid)
+    assert_allclose(maximize(Plain(closeness), region, None, np.random.default_rng(0)), grid[12345])
+    assert sum(sizes) < len(grid) / 3

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import Delaunay, KDTree, QhullError
 from scipy.spatial.distance import cdist
 
 from .._base.parallel import spread_evenly
@@ -17,7 +17,7 @@ from ._score import Score
 _SPREAD, _NEARBY = 512, 256  # guesses over the region, and around the anchor
 _STARTS = 5
 _COSTLY_SHARE = 4  # a costly score gets this many times fewer guesses
-_SHORTLIST = 512
+_SHORTLIST, _SAMPLE = 512, 8192  # of a list of candidates
 _WORTH_SENDING = 0.06  # seconds of work; a round trip to the workers takes a few hundredths
 _CHUNK = 32  # points; fixed, so that rounding does not depend on the number of workers
 
@@ -68,10 +68,7 @@ def polish(score: Score, region: Region, x: Array) -> Array:
 
 def _guesses(score: Score, region: Region, anchor: Array | None, rng: np.random.Generator) -> Array:
     if region.is_listed and region.pool is not None:
-        X = region.pool[region.admits(region.pool)]
-        if len(X) > _SHORTLIST:
-            X = X[np.argsort(-score.screen(X), kind="stable")[:_SHORTLIST]]
-        return X
+        return _shortlist(score, region.pool[region.admits(region.pool)], rng)
     share = _COSTLY_SHARE if score.is_costly else 1
     blocks = [region.sample(_SPREAD // share, rng), delaunay_centers(region)]
     if anchor is not None:
@@ -80,6 +77,20 @@ def _guesses(score: Score, region: Region, anchor: Array | None, rng: np.random.
             blocks.append(region.space.neighbors(anchor))
     X = np.vstack(blocks)
     return X[region.admits(X)]
+
+
+def _shortlist(score: Score, X: Array, rng: np.random.Generator) -> Array:
+    """Of a very long list, only a sample and the neighbours of its best points are screened."""
+
+    def best(rows: Array, count: int) -> Array:
+        return rows[np.argsort(-score.screen(X[rows]), kind="stable")[:count]]
+
+    rows = np.arange(len(X))
+    if len(X) > 2 * _SAMPLE:
+        leaders = best(rng.permutation(rows)[:_SAMPLE], _SHORTLIST // 4)
+        tree = KDTree(X, balanced_tree=False)
+        rows = np.unique(tree.query(X[leaders], k=32 + 2 * len(X) // _SAMPLE)[1])
+    return X[best(rows, _SHORTLIST) if len(rows) > _SHORTLIST else rows]
 
 
 def delaunay_centers(region: Region) -> Array:
