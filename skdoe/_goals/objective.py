@@ -93,8 +93,10 @@ class Objective:
 def _challengers(current: int, n: int, may_warp: bool, memory: Memory) -> list[tuple[int, bool]]:
     """The warps to try beside the current one, and whether each starts cold."""
     turn = memory.get("turn", 0)
-    if not turn or n > 1.02 * memory.get("n", 0) + 3:  # much has changed
-        return [(c, True) for c in (range(_PLAIN % 2, len(_GAPS), 2) if may_warp else [_PLAIN])]
+    if not turn or n > 1.02 * memory.get("n", 0) + 3:
+        # Much has changed, as after a batch. Opening up wells is left to single steps, since it
+        # slows the descent into one, and a run in batches has few rounds to spare.
+        return [(_PLAIN, True), (_GAPS.index(0.1), True)][: 1 + may_warp]
     if turn % 2:
         return []
     step = _CHALLENGES[turn // 2 % len(_CHALLENGES)]
