@@ -142,8 +142,11 @@ class ProbabilisticSurrogate(Surrogate):
         mean, std = self.predict(X, return_std=True, include_noise=include_noise)
         if not self._residuals:
             self._residuals.append(self._standardized_residuals())
-        factors = [_interval_factor(z[np.isfinite(z)], confidence) for z in self._residuals[0].T]
-        half_width = self._optimism * std * np.reshape(factors, mean.shape[1:])
+        calibrated = [_interval_factor(z[np.isfinite(z)], confidence) for z in self._residuals[0].T]
+        factors = self._optimism * np.reshape(calibrated, mean.shape[1:])
+        # With few rows for each hyperparameter, small residuals are no ground for narrowing.
+        normal, distrust = stats.norm.ppf((1 + confidence) / 2), min(self._optimism - 1, 1.0)
+        half_width = std * (factors + distrust * np.maximum(normal - factors, 0))
         return mean - half_width, mean + half_width
 
     def _set_posterior(self, posterior: Posterior, optimism: float) -> None:

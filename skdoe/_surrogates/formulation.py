@@ -51,6 +51,7 @@ def default_kernel(X: Array) -> Adaptive:
         alpha=np.exp(0.5),
         effects=np.exp([-1.0, 0.0]) if has_effects else None,
         length_scale_bounds=np.outer(lengths, [1e-4, 1e4]),
+        stretch_bounds=(0.25, 4.0),  # the likelihood may want more, at the cost of the fast end
     )
 
 
