@@ -79,7 +79,7 @@ def measure(run, name, seed):
 
 if __name__ == "__main__":
     benchmark = Benchmark(
-        measure, {OURS: Method(compare)}, list(COMPARISONS), ["distance", "precision"], 100
+        measure, {OURS: Method(compare)}, list(COMPARISONS), ["distance", "precision"], 10
     )
     results = benchmark.run(benchmark.parse(__doc__))
     ours, baseline = (results.column(OURS, figure) for figure in ("ours", "baseline"))

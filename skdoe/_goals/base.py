@@ -18,7 +18,7 @@ from ..space._space import Space
 from .feasibility import avoid_failures, chance_of_success
 from .fitted import SpaceSurrogate
 from .guest import Guest
-from .modelling import Memory, Modeler
+from .modelling import EXPLORING, Memory, Modeler
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,14 @@ class Goal:
     name: str  # part of the storage format
     n_outputs: int | None = None  # None until the first value shows it
     target_name: str | None = None  # what a run's `target` means, if it can have one
-    is_smooth = True  # whether the default model should favour smooth functions
+    prior = EXPLORING
 
     def __init__(self, spec: Any, settings: Settings) -> None:
         self.settings, self.acquisition = settings, settings.acquisition
         self.space = self.parse(spec)
         regressor = settings.surrogate
         guest = None if regressor is None else Guest(regressor, self.space, settings.noise)
-        self.modeler = Modeler(self.space, guest, settings.noise, self.is_smooth)
+        self.modeler = Modeler(self.space, guest, settings.noise, self.prior)
         self.check()
 
     def parse(self, spec: Any) -> Space:

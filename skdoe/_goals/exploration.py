@@ -9,7 +9,7 @@ from .._base.checks import check_number
 from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from .base import Goal, Situation
-from .modelling import Memory
+from .modelling import DIVERSIFYING, Memory
 
 
 class Learning(Goal):
@@ -42,6 +42,7 @@ class Learning(Goal):
 
 class Diversification(Goal):
     name = "diversity"
+    prior = DIVERSIFYING
 
     def check(self) -> None:
         super().check()

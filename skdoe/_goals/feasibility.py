@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from .._base.types import Array
 from .._surrogates.posterior import Posterior
 from ..acquisition._score import Pointwise, Score, log_probability_below
-from .modelling import Memory, Modeler
+from .modelling import OPTIMIZING, Memory, Modeler
 
 _VETO = 1e12  # finite, so that a space in which all is vetoed still has a best point
 
@@ -50,7 +50,7 @@ def chance_of_success(
     if not len(failed):
         return None
     labels = np.repeat([-1.0, 1.0], [len(succeeded), len(failed)])
-    rough = Modeler(modeler.space, None, "estimate", is_smooth=False)
+    rough = Modeler(modeler.space, None, "estimate", OPTIMIZING)
     X = np.vstack([succeeded, failed])
     posterior = rough.fit(X, labels, np.zeros(len(X)), memory.setdefault("failures", {}))[0]
     return _Success(chance_below_zero(posterior), succeeded, failed)

@@ -17,7 +17,7 @@ from .base import Goal, Move, Situation
 from .feasibility import avoid_failures, chance_below_zero, chance_of_success
 from .fitted import SpaceSurrogate
 from .landscape import Landscape
-from .modelling import Memory
+from .modelling import OPTIMIZING, Memory
 from .objective import Objective
 from .strategy import Strategy
 
@@ -27,7 +27,7 @@ class Minimization(Goal):
 
     name = "optimization"
     target_name = "target"
-    is_smooth = False
+    prior = OPTIMIZING
 
     def check(self) -> None:
         settings = self.settings

@@ -26,10 +26,24 @@ from .warping import Warp
 Memory = dict[str, Any]  # JSON data that carry over from step to step, and are stored
 _NUGGET_BOUNDS = (1e-12, 10.0)
 _MOST_SITES = 200  # hyperparameters are estimated on at most this many
-_LENGTH_LOG_SD = 1.1  # tighter than a regressor's prior, since the data are few
 _STEPS, _TOLERANCE = 20, 0.05  # of a descent; the second in log likelihood
 _NOISE_EVIDENCE = 1.0  # in log likelihood. Low, since chasing noise costs more than smoothing
 _MOST_OUTPUTS = 8  # more are modelled through their principal components
+
+
+class Prior(NamedTuple):
+    """What the built-in model expects of a function, before any data."""
+
+    has_effects: bool = False
+    length: float = 1.0  # relative to a regressor's typical length scale
+    length_log_sd: float = 1.1  # tighter than a regressor's, since the data are few
+    log_alpha: float = 0.5  # the lower, the more small features there are among the large ones
+
+
+OPTIMIZING = Prior(has_effects=True)
+# Exploring stalls if the model is sure of itself too soon; most of all, the hunt for rare outputs.
+EXPLORING = Prior(length=0.4)
+DIVERSIFYING = Prior(length=0.4, length_log_sd=0.8, log_alpha=-1.0)
 
 
 class Fit(NamedTuple):
@@ -58,20 +72,20 @@ class Modeler:
     space: Space
     guest: Guest | None
     noise: str | float
-    is_smooth: bool
+    prior: Prior
 
     def _kernel(self, extent: Array | None) -> tuple[Covariance, Array]:
         """The covariance and its prior. A rational quadratic is smooth, yet has a long reach."""
         groups = self.space.groups
         count = groups.max() + 1
         profile = profiles.RationalQuadratic(theta=np.zeros(1))
-        has_effects = len(groups) > 1 and extent is None and not self.is_smooth
+        has_effects = self.prior.has_effects and len(groups) > 1 and extent is None
         form = RadialWithMainEffects(profile, np.zeros(2)) if has_effects else Radial(profile)
         covariance = Scaled(Metric(np.zeros(count), groups), form)
         prior = covariance.prior(np.ones(len(groups)) if extent is None else extent, 1.0)
-        prior[1, :count] = _LENGTH_LOG_SD
-        if self.is_smooth:  # exploring goals stall if the model is sure of itself too soon
-            prior[0, :count] += np.log(0.4)
+        prior[0, :count] += np.log(self.prior.length)
+        prior[1, :count] = self.prior.length_log_sd
+        prior[0, count] = self.prior.log_alpha
         return covariance, prior
 
     def krige(
