@@ -37,13 +37,13 @@ class Prior(NamedTuple):
     has_effects: bool = False
     length: float = 1.0  # relative to a regressor's typical length scale
     length_log_sd: float = 1.1  # tighter than a regressor's, since the data are few
-    log_alpha: float = 0.5  # the lower, the more small features there are among the large ones
+    log_alpha_shift: float = 0.0  # the lower, the more small features there are among large ones
 
 
 OPTIMIZING = Prior(has_effects=True)
 # Exploring stalls if the model is sure of itself too soon; most of all, the hunt for rare outputs.
 EXPLORING = Prior(length=0.4)
-DIVERSIFYING = Prior(length=0.4, length_log_sd=0.8, log_alpha=-1.0)
+DIVERSIFYING = EXPLORING._replace(length_log_sd=0.8, log_alpha_shift=-1.5)
 
 
 class Fit(NamedTuple):
@@ -85,7 +85,7 @@ class Modeler:
         prior = covariance.prior(np.ones(len(groups)) if extent is None else extent, 1.0)
         prior[0, :count] += np.log(self.prior.length)
         prior[1, :count] = self.prior.length_log_sd
-        prior[0, count] = self.prior.log_alpha
+        prior[0, count] += self.prior.log_alpha_shift
         return covariance, prior
 
     def krige(

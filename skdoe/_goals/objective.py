@@ -96,7 +96,7 @@ def _challengers(current: int, n: int, may_warp: bool, memory: Memory) -> list[t
     if not turn or n > 1.02 * memory.get("n", 0) + 3:
         # Much has changed, as after a batch. Opening up wells is left to single steps, since it
         # slows the descent into one, and a run in batches has few rounds to spare.
-        return [(_PLAIN, True), (_GAPS.index(0.1), True)][: 1 + may_warp]
+        return [(_PLAIN, True), (_GAPS.index(0.1), True)] if may_warp else [(_PLAIN, True)]
     if turn % 2:
         return []
     step = _CHALLENGES[turn // 2 % len(_CHALLENGES)]
